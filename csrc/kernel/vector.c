@@ -1,0 +1,32 @@
+#include "kernel/vector.h"
+
+#include <string.h>
+
+int vector_grow(void *items, size_t *capacity, size_t wanted, size_t item_size)
+{
+    size_t larger = *capacity ? *capacity * 2 : 4;
+    if (larger < wanted)
+        larger = wanted;
+    if (larger > SIZE_MAX / item_size)
+        return -1;
+
+    void *block;
+    memcpy((void *)&block, items, sizeof block);
+    block = realloc(block, larger * item_size);
+    if (!block)
+        return -1;
+    memcpy(items, (void *)&block, sizeof block);
+    *capacity = larger;
+    return 0;
+}
+
+int bytes_append(ByteVector *bytes, const void *data, size_t size)
+{
+    if (size == 0)
+        return 0;
+    if (VECTOR_RESERVE(*bytes, bytes->count + size) < 0)
+        return -1;
+    memcpy(bytes->items + bytes->count, data, size);
+    bytes->count += size;
+    return 0;
+}

@@ -1,0 +1,40 @@
+/* Growable arrays and branch hints. */
+#ifndef PYDEVS_VECTOR_H
+#define PYDEVS_VECTOR_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdlib.h>
+
+#define LIKELY(condition) __builtin_expect(!!(condition), 1)
+#define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+
+/* All zero is the empty vector. */
+#define VECTOR(type)                                                                                         \
+    struct {                                                                                                 \
+        type *items;                                                                                         \
+        size_t count, capacity;                                                                              \
+    }
+
+/* `items` is the address of the vector's pointer. Returns -1, leaving the vector intact, without memory. */
+int vector_grow(void *items, size_t *capacity, size_t wanted, size_t item_size);
+
+#define VECTOR_RESERVE(vector, wanted)                                                                       \
+    (LIKELY((wanted) <= (vector).capacity)                                                                   \
+         ? 0                                                                                                 \
+         : vector_grow((void *)&(vector).items, &(vector).capacity, (wanted), sizeof *(vector).items))
+
+#define VECTOR_PUSH(vector, ...)                                                                             \
+    (VECTOR_RESERVE(vector, (vector).count + 1) < 0 ? -1                                                     \
+                                                    : ((vector).items[(vector).count++] = (__VA_ARGS__), 0))
+
+#define VECTOR_FREE(vector)                                                                                  \
+    (free((void *)(vector).items), (vector).items = NULL, (vector).count = (vector).capacity = 0)
+
+typedef VECTOR(uint32_t) IndexVector;
+typedef VECTOR(char) ByteVector;
+
+int bytes_append(ByteVector *bytes, const void *data, size_t size);
+
+#endif

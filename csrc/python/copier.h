@@ -1,0 +1,61 @@
+/* Copies an object as pickling and unpickling would, without the bytes in between. */
+#ifndef PYDEVS_COPIER_H
+#define PYDEVS_COPIER_H
+
+#include "python/core.h"
+
+/* How instances of a class are copied. pydevs.copying decides, and has the same numbers. */
+typedef enum Shape {
+    SHAPE_OPAQUE, /* only pickle knows */
+    SHAPE_IMMUTABLE,
+    SHAPE_INSTANCE, /* a __dict__, slots or both, and no say in its pickling */
+    SHAPE_NAMED_TUPLE,
+    SHAPE_DEQUE,
+} Shape;
+
+typedef struct ClassShape {
+    unsigned version; /* of the class; 0 in an empty entry */
+    uint8_t shape;
+    bool has_dict;
+    PyObject *slots; /* owned tuple of member descriptors */
+} ClassShape;
+
+enum { CACHED_SHAPES = 64 };
+
+/* All zero is a new copier. */
+typedef struct Copier {
+    ClassShape shapes[CACHED_SHAPES];
+} Copier;
+
+void copier_clear(Copier *copier);
+int copier_traverse(const Copier *copier, visitproc visit, void *arg);
+
+/* `shape->slots` is borrowed from the cache; hold it while anything else is looked up. */
+int copier_shape(Copier *copier, PyTypeObject *type, ClassShape *shape);
+
+static inline bool is_atom(PyObject *object)
+{
+    const PyTypeObject *type = Py_TYPE(object);
+    return type == &PyLong_Type || type == &PyFloat_Type || type == &PyUnicode_Type || object == Py_None ||
+           type == &PyBool_Type || type == &PyBytes_Type;
+}
+
+PyObject *copier_copy_compound(Copier *copier, PyObject *object);
+int copier_copy_compound_items(Copier *copier, PyObject *list);
+
+/* Returns a new reference. */
+static inline PyObject *copier_copy(Copier *copier, PyObject *object)
+{
+    return is_atom(object) ? Py_NewRef(object) : copier_copy_compound(copier, object);
+}
+
+/* Replaces the items of a private list by copies, made together so that what they share stays shared. */
+static inline int copier_copy_items(Copier *copier, PyObject *list)
+{
+    for (Py_ssize_t i = 0; i < PyList_GET_SIZE(list); i++)
+        if (!is_atom(PyList_GET_ITEM(list, i)))
+            return copier_copy_compound_items(copier, list);
+    return 0;
+}
+
+#endif

@@ -1,0 +1,73 @@
+/* What every file of the extension needs. */
+#ifndef PYDEVS_CORE_H
+#define PYDEVS_CORE_H
+
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+#include <structmember.h>
+
+#include "kernel/kernel.h"
+
+typedef struct EngineObject EngineObject;
+typedef struct ModelObject ModelObject;
+typedef struct PortObject PortObject;
+
+#define FOR_EACH_NAME(X)                                                                                     \
+    X(confTransition) X(copy) X(elapsed) X(extTransition) X(getImminent) X(getModelFullName) X(getModelName) \
+    X(getPortName) X(intTransition) X(massReschedule) X(maxlen) X(modelTransition) X(model_id) X(my_input)   \
+    X(my_output) X(outputFnc) X(readFirst) X(schedule) X(select) X(state) X(timeAdvance) X(time_last)        \
+    X(time_next) X(unschedule)
+
+/* Owned, and never changed after the import. */
+typedef struct Constants {
+#define DECLARE_NAME(name) PyObject *name;
+    FOR_EACH_NAME(DECLARE_NAME)
+#undef DECLARE_NAME
+    PyObject *zero;
+    PyObject *devs_exception, *copy_by_pickle;
+} Constants;
+
+extern Constants constants;
+
+/* Calls a function of one of the package's Python modules. Returns a new reference. */
+PyObject *call_package(const char *module, const char *function, const char *format, ...);
+
+static inline PyObject *call_method(void *object, PyObject *name)
+{
+    PyObject *arguments[] = {object};
+    return PyObject_VectorcallMethod(name, arguments, 1, NULL);
+}
+
+static inline PyObject *call_method_with(void *object, PyObject *name, PyObject *argument)
+{
+    PyObject *arguments[] = {object, argument};
+    return PyObject_VectorcallMethod(name, arguments, 2, NULL);
+}
+
+/* Drops the result of a call made for its effect. */
+static inline int discard(PyObject *result)
+{
+    Py_XDECREF(result);
+    return result ? 0 : -1;
+}
+
+static inline int no_memory(void)
+{
+    PyErr_NoMemory();
+    return -1;
+}
+
+static inline PyObject *none_unless_failed(int status)
+{
+    return status < 0 ? NULL : Py_NewRef(Py_None);
+}
+
+static inline PyObject *stamp_to_tuple(Stamp stamp)
+{
+    return Py_BuildValue("(dL)", stamp.time, (long long)stamp.age);
+}
+
+/* An "O&" converter. */
+int stamp_from_tuple(PyObject *tuple, void *stamp);
+
+#endif

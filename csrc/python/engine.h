@@ -1,0 +1,138 @@
+/* An engine is a kernel bound to one tree of Python models. */
+#ifndef PYDEVS_ENGINE_H
+#define PYDEVS_ENGINE_H
+
+#include "python/copier.h"
+#include "python/model.h"
+
+typedef enum CopyMode { COPY_PICKLE, COPY_CUSTOM, COPY_NONE } CopyMode;
+
+/* What observers are told of besides the kinds of transition. */
+enum { EVENT_INITIAL = TRANSITION_NONE };
+
+/* What the engine was doing when it failed; pydevs.faults turns it into words. */
+typedef struct Blame {
+    const char *problem;
+    PyObject *model, *port, *value; /* owned; may be NULL */
+} Blame;
+
+/* Object fields are owned and may be NULL. */
+struct EngineObject {
+    PyObject ob_base;
+    Kernel kernel;
+    Copier copier;
+    PyObject *token; /* marks the routes that were built for this engine */
+    int copy_mode;
+    char dynamic;
+    bool classic;
+    bool busy;            /* a method that calls models is under way */
+    bool may_restructure; /* that method is at a point where the structure can change */
+    char failed;          /* a step was left half done */
+    double now;           /* how far the simulation has been taken, if that is beyond the last step */
+    double deadline;      /* on the monotonic clock */
+    long long next_id, next_tie;
+    long long zero_time_limit; /* 0 chooses by the size of the model */
+
+    ModelObject *root; /* NULL once the engine has let go of its models */
+    Roster members;
+    PyObject *observers; /* tuple of callables */
+    PyObject *listeners; /* dict from port to (callable, atomic index) */
+    PyObject *condition;
+    PyObject *default_select;
+    PyObject *shared_state; /* the dict that modelTransition receives */
+    PyObject *shortcuts;    /* see flatten.c */
+    PyObject *graveyard;    /* list of what the open step may still point to */
+    Blame blame;
+};
+
+extern PyTypeObject EngineType;
+
+static inline EngineObject *engine_of(Kernel *kernel)
+{
+    return (EngineObject *)((char *)kernel - offsetof(EngineObject, kernel));
+}
+
+/* engine.c */
+
+/* Brackets a method that calls models. engine_leave raises for a negative status and passes it on. */
+int engine_enter(EngineObject *engine);
+int engine_leave(EngineObject *engine, int status);
+void engine_limit_zero_time(EngineObject *engine);
+int engine_empty_graveyard(EngineObject *engine);
+
+/* blame.c */
+
+/* Records a failure, with or without a Python exception, and returns -1. The objects are borrowed. */
+int engine_blame(EngineObject *engine, const char *problem, void *model, void *port, PyObject *value);
+/* Turns the recorded failure into an exception that names model, port and time. Returns -1. */
+int engine_raise(EngineObject *engine);
+void blame_clear(Blame *blame);
+
+/* binding.c */
+
+/* Gives the listed models their records. With `fresh`, new ids and labels too. */
+int engine_adopt(EngineObject *engine, PyObject *models, bool fresh);
+/* Asks the listed atomics for their first advance. */
+int engine_start(EngineObject *engine, PyObject *models, Stamp now, bool within_step);
+int engine_dismiss(EngineObject *engine, PyObject *models);
+/* Lets go of all models for good. */
+void engine_release(EngineObject *engine);
+/* The same, from outside the engine, which this may free. */
+void engine_retire(EngineObject *engine);
+int engine_set_classic(EngineObject *engine, bool classic);
+/* Notes which coupled models have a select of their own. */
+int engine_find_selects(EngineObject *engine);
+TieNode *engine_select(Kernel *kernel, TieNode *node, TieNode *const *children, size_t count);
+
+/* behaviour.c */
+
+extern const Behaviour python_behaviour, listener_behaviour;
+extern const MessageType python_message;
+
+/* The model behind a record, borrowed; NULL for a listener or a removed model. */
+static inline ModelObject *atomic_model(const Atomic *atomic)
+{
+    return atomic && atomic->behaviour == &python_behaviour ? atomic->model : NULL;
+}
+
+/* Routes the messages of an iterable, or one `bare` message, from a port. */
+int engine_send(EngineObject *engine, PortObject *port, PyObject *bag, bool bare);
+int engine_transfer(Kernel *kernel, void *transfer, Message message, Message *result);
+/* Writes the clocks through the attributes of a model that is not plain. */
+int model_publish_clocks(ModelObject *model);
+int engine_observe(EngineObject *engine, ModelObject *model, int event, Stamp stamp);
+int engine_after_transition(Kernel *kernel, Atomic *atomic, TransitionKind kind);
+
+/* flatten.c */
+
+int port_build_routes(PortObject *port, EngineObject *engine);
+/* Drops the routes of every port whose messages pass through this one. */
+int engine_unroute(EngineObject *engine, PortObject *port);
+
+extern PyMethodDef flatten_functions[];
+
+/* structure.c */
+
+/* Returns 1 if the change must be applied to the running simulation and 0 if that is over, or raises. */
+int engine_before_change(EngineObject *engine, const char *change, bool can_be_dynamic);
+
+extern PyMethodDef structure_functions[];
+
+/* model_transition.c */
+
+int engine_model_transitions(Kernel *kernel);
+
+/* engine_methods.c */
+
+extern PyMethodDef engine_methods[];
+
+/* custom_scheduler.c */
+
+/* Wraps an object with PythonPDEVS's scheduler interface that knows the engine's current models. */
+Scheduler *custom_scheduler_new(EngineObject *engine, PyObject *object);
+/* The wrapped object, borrowed; NULL for a built-in scheduler. */
+PyObject *custom_scheduler_object(const Scheduler *scheduler);
+/* Tells a custom scheduler, if there is one, that a model came or goes. */
+int custom_scheduler_notify(Scheduler *scheduler, PyObject *method, ModelObject *model);
+
+#endif

@@ -1,0 +1,95 @@
+/* The module pydevs._core. */
+#include "python/engine.h"
+#include "python/trace_queue.h"
+#include "python/verbose.h"
+
+Constants constants;
+
+static PyObject *import_from(const char *module_name, const char *name)
+{
+    PyObject *module = PyImport_ImportModule(module_name);
+    PyObject *object = module ? PyObject_GetAttrString(module, name) : NULL;
+    Py_XDECREF(module);
+    return object;
+}
+
+PyObject *call_package(const char *module, const char *function, const char *format, ...)
+{
+    va_list values;
+    va_start(values, format);
+    PyObject *arguments = Py_VaBuildValue(format, values);
+    va_end(values);
+    PyObject *callable = arguments ? import_from(module, function) : NULL;
+    PyObject *result = callable ? PyObject_CallObject(callable, arguments) : NULL;
+    Py_XDECREF(arguments);
+    Py_XDECREF(callable);
+    return result;
+}
+
+int stamp_from_tuple(PyObject *tuple, void *stamp)
+{
+    double time;
+    long long age;
+    if (!PyArg_Parse(tuple, "(dL);a timestamp is a pair of a time and a whole age", &time, &age))
+        return 0;
+    *(Stamp *)stamp = (Stamp){time, age};
+    return 1;
+}
+
+static PyObject *copy_message(PyObject *module, PyObject *message)
+{
+    Copier copier = {0};
+    PyObject *copy = copier_copy(&copier, message);
+    copier_clear(&copier);
+    return copy;
+}
+
+static PyObject *round_time(PyObject *module, PyObject *args)
+{
+    double time, scale;
+    return PyArg_ParseTuple(args, "dd", &time, &scale) ? PyFloat_FromDouble(clock_round(time, scale)) : NULL;
+}
+
+static PyMethodDef functions[] = {
+    {"copy_message", copy_message, METH_O, NULL},
+    {"round_time", round_time, METH_VARARGS, NULL},
+    {0},
+};
+
+static int make_constants(void)
+{
+#define INTERN(name) &&(constants.name = PyUnicode_InternFromString(#name))
+    bool made = (constants.zero = PyFloat_FromDouble(0)) FOR_EACH_NAME(INTERN) &&
+                (constants.devs_exception = import_from("pydevs.errors", "DEVSException")) &&
+                (constants.copy_by_pickle = import_from("pydevs.copying", "copy_by_pickle"));
+    return made ? 0 : -1;
+}
+
+static int fill(PyObject *module)
+{
+    PyTypeObject *const types[] = {&EngineType, &ModelType, &PortType, &TraceQueueType, &VerboseType};
+    PyMethodDef *const tables[] = {model_functions, hierarchy_functions, flatten_functions, structure_functions, field_functions};
+    ModelType.tp_new = PyBaseObject_Type.tp_new;
+    for (size_t i = 0; i < Py_ARRAY_LENGTH(types); i++)
+        if (PyModule_AddType(module, types[i]) < 0)
+            return -1;
+    for (size_t i = 0; i < Py_ARRAY_LENGTH(tables); i++)
+        if (PyModule_AddFunctions(module, tables[i]) < 0)
+            return -1;
+    return make_constants();
+}
+
+PyMODINIT_FUNC PyInit__core(void)
+{
+    static PyModuleDef definition = {
+        PyModuleDef_HEAD_INIT,
+        .m_name = "pydevs._core",
+        .m_doc = "The simulation kernel and the C bases of models and ports.",
+        .m_size = -1,
+        .m_methods = functions,
+    };
+    PyObject *module = PyModule_Create(&definition);
+    if (module && fill(module) < 0)
+        Py_CLEAR(module);
+    return module;
+}

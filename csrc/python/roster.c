@@ -1,0 +1,137 @@
+#include "python/roster.h"
+
+#include "python/model.h"
+
+/* Afterwards `items` is a list. */
+static int make_list(Roster *roster)
+{
+    if (roster->items && PyList_CheckExact(roster->items))
+        return 0;
+    PyObject *list = PyList_New(roster->items ? 1 : 0);
+    if (!list)
+        return -1;
+    if (roster->items)
+        PyList_SET_ITEM(list, 0, roster->items);
+    roster->items = list;
+    return 0;
+}
+
+int roster_append(Roster *roster, Listed *item, Hint hint)
+{
+    if (hint != HINT_NONE)
+        item->hints[hint] = (uint32_t)roster_size(roster);
+    if (roster->items)
+        return make_list(roster) < 0 ? -1 : PyList_Append(roster->items, (PyObject *)item);
+    roster->items = Py_NewRef((PyObject *)item);
+    return 0;
+}
+
+static int close_holes(Roster *roster, Hint hint)
+{
+    PyObject *list = roster->items;
+    Py_ssize_t kept = 0;
+    for (Py_ssize_t i = 0; i < PyList_GET_SIZE(list); i++) {
+        PyObject *item = PyList_GET_ITEM(list, i);
+        if (item == Py_None)
+            continue;
+        if (hint != HINT_NONE && (is_port(item) || is_model(item)))
+            ((Listed *)item)->hints[hint] = (uint32_t)kept;
+        PyList_SET_ITEM(list, i, PyList_GET_ITEM(list, kept));
+        PyList_SET_ITEM(list, kept++, item);
+    }
+    roster->holes = 0;
+    return PyList_SetSlice(list, kept, PyList_GET_SIZE(list), NULL);
+}
+
+/* Items only move towards the front, so the search goes backwards from the hint first. */
+static Py_ssize_t find(PyObject *list, PyObject *item, Py_ssize_t hint)
+{
+    Py_ssize_t size = PyList_GET_SIZE(list);
+    for (Py_ssize_t i = hint < size ? hint : size - 1; i >= 0; i--)
+        if (PyList_GET_ITEM(list, i) == item)
+            return i;
+    for (Py_ssize_t i = hint + 1; i < size; i++)
+        if (PyList_GET_ITEM(list, i) == item)
+            return i;
+    return -1;
+}
+
+int roster_remove(Roster *roster, Listed *item, Hint hint)
+{
+    if (roster->items == (PyObject *)item) {
+        Py_CLEAR(roster->items);
+        return 1;
+    }
+    if (!roster->items || !PyList_CheckExact(roster->items))
+        return 0;
+    if (Py_REFCNT(roster->items) > 1) {
+        /* Someone may be looping over the list; they keep the old one. */
+        PyObject *copy = PyList_GetSlice(roster->items, 0, PY_SSIZE_T_MAX);
+        if (!copy)
+            return -1;
+        Py_SETREF(roster->items, copy);
+    }
+    Py_ssize_t position = find(roster->items, (PyObject *)item, hint == HINT_NONE ? 0 : item->hints[hint]);
+    if (position < 0)
+        return 0;
+    PyList_SetItem(roster->items, position, Py_NewRef(Py_None));
+    if (++roster->holes * 2 > PyList_GET_SIZE(roster->items) && close_holes(roster, hint) < 0)
+        return -1;
+    return 1;
+}
+
+bool roster_contains(const Roster *roster, const Listed *item)
+{
+    for (Py_ssize_t i = 0; i < roster_size(roster); i++)
+        if (roster_item(roster, i) == (const PyObject *)item)
+            return true;
+    return false;
+}
+
+void roster_clear(Roster *roster)
+{
+    roster->holes = 0;
+    Py_CLEAR(roster->items);
+}
+
+PyObject *roster_list(Roster *roster)
+{
+    if (make_list(roster) < 0 || (roster->holes && close_holes(roster, HINT_NONE) < 0))
+        return NULL;
+    return Py_NewRef(roster->items);
+}
+
+PyObject *roster_tuple(const Roster *roster)
+{
+    if (!roster->items)
+        return PyTuple_New(0);
+    if (!PyList_CheckExact(roster->items))
+        return PyTuple_Pack(1, roster->items);
+    if (roster->holes && close_holes((Roster *)roster, HINT_NONE) < 0)
+        return NULL;
+    return PyList_AsTuple(roster->items);
+}
+
+int roster_assign(Roster *roster, PyObject *iterable)
+{
+    PyObject *list = PyList_CheckExact(iterable) ? Py_NewRef(iterable) : PySequence_List(iterable);
+    if (!list)
+        return -1;
+    roster->holes = 0;
+    Py_XSETREF(roster->items, list);
+    return 0;
+}
+
+PyObject *roster_get(PyObject *self, void *offset)
+{
+    return roster_list((Roster *)((char *)self + (size_t)offset));
+}
+
+int roster_set(PyObject *self, PyObject *value, void *offset)
+{
+    Roster *roster = (Roster *)((char *)self + (size_t)offset);
+    if (value)
+        return roster_assign(roster, value);
+    roster_clear(roster);
+    return 0;
+}

@@ -1,0 +1,14 @@
+/* The text of the verbose trace. */
+#ifndef PYDEVS_VERBOSE_H
+#define PYDEVS_VERBOSE_H
+
+#include "python/core.h"
+
+extern PyTypeObject VerboseType;
+
+/* Formats an entry and queues it. `event` is a TransitionKind or EVENT_INITIAL. */
+int verbose_observe(PyObject *verbose, ModelObject *model, int event, Stamp stamp);
+/* Writes an entry whose turn has come. `last` says that no other follows at once. */
+int verbose_write(PyObject *verbose, Stamp shown, const char *text, size_t size, bool last);
+
+#endif

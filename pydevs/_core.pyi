@@ -1,0 +1,115 @@
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar, final
+
+from pydevs import model as _model
+from pydevs import port as _port
+
+_T = TypeVar("_T")
+_Stamp = tuple[float, int]
+# (order, last time, last age, unrounded next time, next time, next age)
+_Clock = tuple[int, float, int, float, float, int]
+
+class Model:
+    state: Any
+    elapsed: Any
+    name: Any
+    parent: Any
+    model_id: Any
+    location: Any
+    time_last: Any
+    time_next: Any
+    my_input: Any
+    my_output: Any
+    full_name: str
+    IPorts: list[_port.Port]
+    OPorts: list[_port.Port]
+    ports: list[_port.Port]
+    _component_set: list[_model.BaseDEVS]
+
+class Port:
+    name: Any
+    host_DEVS: Any
+    is_input: bool
+    port_id: int
+    inline: list[_port.Port]
+    outline: list[_port.Port]
+    z_functions: dict[_port.Port, Callable[[Any], Any] | None]
+    def __init__(self, is_input: bool, name: Any = None) -> None: ...
+
+@final
+class Engine:
+    """A kernel bound to one tree of models. A newer engine for the same models retires it."""
+
+    copy_mode: int
+    dynamic: bool
+    failed: bool
+    next_id: int
+    now: float
+    scale: float
+    steps: int
+    transitions: int
+    zero_time_limit: int
+    def __new__(cls, root: Model, default_select: object, /) -> Engine: ...
+    @property
+    def busy(self) -> bool: ...
+    @property
+    def clock(self) -> _Stamp:
+        """The timestamp of the last step; its time is -inf before the first."""
+    @property
+    def shared_state(self) -> dict[Any, Any]:
+        """What modelTransition receives."""
+    def start(self) -> None:
+        """Ask each atomic for its first time advance."""
+    def use_formalism(self, classic: bool, /) -> None: ...
+    def use_scheduler(self, name_or_object: object, /) -> None: ...
+    def use_observers(self, observers: Iterable[Callable[[Any, int, _Stamp], object]], /) -> None:
+        """Each is called with a model, an event (initial, internal, external, confluent) and its time."""
+    def listen(self, port: Port, function: Callable[[list[Any]], object], /) -> None:
+        """Pass each bag that crosses the port to the function, unless the port has one already."""
+    def run(self, bound: _Stamp, condition: Callable[[Any, Any], object] | None, seconds: float, /) -> int:
+        """Run the steps before the bound. 0: reached it; 1: the condition held; 2: paused or out of time."""
+    def pause(self) -> None:
+        """Make `run` return before its next step. Safe from a signal handler or another thread."""
+    def next_stamp(self) -> _Stamp: ...
+    def step(self, time: float, inputs: tuple[tuple[Port, Any], ...], from_outside: bool, /) -> None:
+        """Run one step. Input from outside restarts the count of steps in zero time."""
+    def restart(self, model: Model, now: float, /) -> None:
+        """Ask a changed model for its time advance again."""
+    def clock_of(self, model: Model, /) -> _Clock: ...
+    def set_clocks(self, clock: _Stamp, clocks: tuple[tuple[Model, _Clock], ...], /) -> None: ...
+    def owns(self, model: object, /) -> bool: ...
+
+@final
+class TraceQueue:
+    def add(self, key: _Stamp, tracer: int, text: bytes, action: Callable[[], object], /) -> None: ...
+    def flush(self) -> None: ...
+
+@final
+class Verbose:
+    def __new__(
+        cls, queue: TraceQueue, tracer: int, write: Callable[[str], object], buffered: bool, heading: _Stamp, /
+    ) -> Verbose: ...
+    def __call__(self, model: Model, event: int, stamp: _Stamp, /) -> None: ...
+    @property
+    def heading(self) -> _Stamp: ...
+    def format(self, model: Model, event: int, /) -> str: ...
+    def write(self, stamp: _Stamp, text: bytes, /) -> None: ...
+    def flush(self) -> None: ...
+
+def copy_message(message: _T, /) -> _T: ...
+def round_time(time: float, scale: float, /) -> float: ...
+def init_model(model: Model, coupled: bool, /) -> None: ...
+def list_models(root: object, /) -> list[_model.BaseDEVS]: ...
+def name_models(root: object, /) -> list[_model.AtomicDEVS]: ...
+def owner_of(model: object, /) -> _model.CoupledDEVS | None: ...
+def ports_of(model: Model, /) -> tuple[_port.Port, ...]: ...
+def find_routes(port: Port, /) -> list[tuple[_port.Port, tuple[Callable[[Any], Any], ...] | None]]: ...
+def add_port(model: Model, port: Port, /) -> None: ...
+def remove_port(model: Model, port: Port, /) -> None: ...
+def connect_ports(model: Model, source: Port, target: Port, function: object, /) -> None: ...
+def disconnect_ports(model: Model, source: Port, target: Port, /) -> None: ...
+def check_submodel(parent: Model, child: object, /) -> None: ...
+def add_submodel(parent: Model, child: Model, /) -> None: ...
+def remove_submodel(parent: Model, child: object, /) -> None: ...
+def export_fields(model_or_port: Model | Port, /) -> tuple[Any, ...]: ...
+def import_fields(model_or_port: Model | Port, fields: tuple[Any, ...], /) -> None: ...

@@ -1,0 +1,88 @@
+"""Takes a model or port apart and puts it together again, for copying and pickling."""
+
+from __future__ import annotations
+
+import copyreg
+import sys
+from typing import Any, SupportsIndex
+
+from pydevs import _core
+
+Contents = tuple[tuple[Any, ...], Any]
+
+_SCALARS = (bool, bytes, float, int, str, type(None))
+_DEFAULT_GETSTATE = getattr(object, "__getstate__", None)
+
+
+def attributes_of(model: Any) -> Any:
+    """What the user's class keeps on an instance, as its `__getstate__` would give it."""
+    cls = type(model)
+    if getattr(cls, "__getstate__", None) is not _DEFAULT_GETSTATE:
+        return model.__getstate__()
+    names = cls.__dict__.get("__slotnames__")
+    if names is None:
+        names = copyreg._slotnames(cls)  # type: ignore[attr-defined]
+    slots = {name: getattr(model, name) for name in names if hasattr(model, name)}
+    return (vars(model), slots) if slots else vars(model)
+
+
+def set_attributes(model: Any, attributes: Any) -> None:
+    """Replace what the user's class keeps on an instance."""
+    if hasattr(type(model), "__setstate__"):
+        model.__setstate__(attributes)
+        return
+    values, slots = attributes if isinstance(attributes, tuple) else (attributes, {})
+    # The interpreter finds interned names faster.
+    object.__setattr__(model, "__dict__", {sys.intern(name): value for name, value in (values or {}).items()})
+    for name, value in slots.items():
+        object.__setattr__(model, name, value)
+
+
+def contents_of(part: Any) -> Contents:
+    return _core.export_fields(part), attributes_of(part) if isinstance(part, _core.Model) else None
+
+
+def fill(part: Any, contents: Contents) -> None:
+    fields, attributes = contents
+    _core.import_fields(part, fields)
+    if attributes is not None:
+        set_attributes(part, attributes)
+
+
+def new_shell(cls: Any, identity: dict[str, Any] | None = None) -> Any:
+    shell = (_core.Port if issubclass(cls, _core.Port) else object).__new__(cls)
+    for name, value in (identity or {}).items():
+        object.__setattr__(shell, name, value)
+    return shell
+
+
+def shell_arguments(part: Any) -> tuple[Any, ...]:
+    """Arguments for `new_shell`. A model with its own hash gets enough to be a key before it is filled."""
+    cls = type(part)
+    if cls.__hash__ is object.__hash__ or cls.__hash__ is None:
+        return (cls,)
+    known = {**{name: getattr(part, name, None) for name in ("name", "model_id")}, **vars(part)}
+    return cls, {name: value for name, value in known.items() if isinstance(value, _SCALARS)}
+
+
+class Copyable:
+    """Makes the C fields survive `pickle` and `copy`, whatever `__getstate__` a subclass has."""
+
+    __slots__ = ()
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        if type(self).__reduce__ is not object.__reduce__:
+            return self.__reduce__()
+        return new_shell, shell_arguments(self), contents_of(self), None, None, fill
+
+    def __copy__(self) -> Any:
+        twin = new_shell(*shell_arguments(self))
+        fill(twin, contents_of(self))
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
+        from copy import deepcopy
+
+        twin = memo[id(self)] = new_shell(*shell_arguments(self))
+        fill(twin, deepcopy(contents_of(self), memo))
+        return twin

@@ -1,0 +1,86 @@
+"""Tells the C copier which classes it can copy without pickle."""
+
+from __future__ import annotations
+
+import copyreg
+import struct
+import types
+from collections import deque
+from typing import Any
+
+OPAQUE, IMMUTABLE, INSTANCE, NAMED_TUPLE, DEQUE = range(5)
+
+_HEAP_TYPE = 1 << 9
+_POINTER_SIZE = struct.calcsize("P")
+_IMMUTABLE_CLASSES = {
+    "builtins": {"complex", "range", "ellipsis", "NotImplementedType"},
+    "datetime": {"date", "timedelta"},
+    "decimal": {"Decimal"},
+    "fractions": {"Fraction"},
+}
+# A class that defines any of these has a say in how it is pickled, or would notice a discarded copy.
+_HOOKS = frozenset(
+    f"__{name}__"
+    for name in (
+        *("reduce", "reduce_ex", "getstate", "setstate", "getnewargs", "getnewargs_ex"),
+        *("new", "del", "getattr", "getattribute", "class"),
+    )
+)
+
+
+def copy_by_pickle(message: Any) -> Any:
+    import pickle
+
+    return pickle.loads(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
+
+
+def _is_immutable(cls: type) -> bool:
+    lineage = {(base.__module__, base.__name__) for base in cls.__mro__}
+    return (
+        cls.__name__ in _IMMUTABLE_CLASSES.get(cls.__module__, ())
+        or ("enum", "Enum") in lineage
+        or (cls.__module__ == "numpy" and not lineage.isdisjoint({("numpy", "number"), ("numpy", "bool")}))
+    )
+
+
+def _is_named_tuple(cls: type) -> bool:
+    return (
+        cls.__bases__ == (tuple,)
+        and hasattr(cls, "_make")
+        and not cls.__dictoffset__
+        and _HOOKS.intersection(vars(cls)) == {"__new__", "__getnewargs__"}
+    )
+
+
+def _is_plain(cls: type, slot_count: int) -> bool:
+    bases = cls.__mro__[:-1]
+    # Anything beyond the slots is the private data of a base class written in C.
+    pointers = slot_count + (cls.__dictoffset__ > 0) + (cls.__weakrefoffset__ > 0)
+    return (
+        all(base.__flags__ & _HEAP_TYPE and _HOOKS.isdisjoint(vars(base)) for base in bases)
+        and not cls.__itemsize__
+        and cls.__basicsize__ == object.__basicsize__ + pointers * _POINTER_SIZE
+    )
+
+
+def shape_of(cls: type) -> tuple[int, bool, tuple[object, ...]]:
+    """The shape of the class's instances, whether they have a __dict__, and their slots' descriptors."""
+    if cls is deque:
+        return DEQUE, False, ()
+    if cls in copyreg.dispatch_table and cls is not complex:
+        return OPAQUE, False, ()
+    if _is_immutable(cls):
+        return IMMUTABLE, False, ()
+    if _is_named_tuple(cls):
+        return NAMED_TUPLE, False, ()
+    slots = tuple(
+        member
+        for base in cls.__mro__
+        if "__slots__" in vars(base)
+        for member in vars(base).values()
+        if isinstance(member, types.MemberDescriptorType) and member.__objclass__ is base
+    )
+    # Pickle restores slots through setattr.
+    if _is_plain(cls, len(slots)) and (not slots or cls.__setattr__ is object.__setattr__):  # type: ignore[comparison-overlap]
+        return INSTANCE, cls.__dictoffset__ != 0, slots
+    return OPAQUE, False, ()

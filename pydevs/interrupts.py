@@ -1,0 +1,41 @@
+"""Holds Ctrl-C back until the step under way is whole."""
+
+from __future__ import annotations
+
+import _signal  # type: ignore[import-not-found]
+from collections.abc import Callable
+from typing import Any
+
+
+class DeferredInterrupt:
+    """Within this context, Ctrl-C calls `on_request` and sets `requested`; leaving it then raises.
+
+    A second Ctrl-C raises at once, for a callback that never returns. Another handler than Python's own is
+    left in place. The raw module is used because `signal` takes longer than a short nested run.
+    """
+
+    def __init__(self, on_request: Callable[[], object]) -> None:
+        self.requested = False
+        self._on_request = on_request
+        self._installed = False
+
+    def _handle(self, number: int, frame: Any) -> None:
+        if self.requested:
+            raise KeyboardInterrupt
+        self.requested = True
+        self._on_request()
+
+    def __enter__(self) -> DeferredInterrupt:
+        if _signal.getsignal(_signal.SIGINT) is _signal.default_int_handler:
+            try:
+                _signal.signal(_signal.SIGINT, self._handle)
+                self._installed = True
+            except ValueError:
+                pass  # only the main thread gets signals
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        if self._installed:
+            _signal.signal(_signal.SIGINT, _signal.default_int_handler)
+        if self.requested and kind is None:
+            raise KeyboardInterrupt

@@ -1,0 +1,240 @@
+"""One simulation: its model, settings and progress, and the sequential loop that advances it."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from time import monotonic
+from typing import Any, Protocol
+
+from pydevs import _core, faults
+from pydevs.errors import DEVSException
+from pydevs.injections import Injections
+from pydevs.interrupts import DeferredInterrupt
+from pydevs.model import INFINITY, AtomicDEVS, BaseDEVS, CoupledDEVS
+from pydevs.port import Port
+from pydevs.settings import Condition, Scheduler, Settings
+from pydevs.tracing.registry import Tracers
+
+Listener = Callable[[list[Any]], object]
+Stamp = tuple[float, int]
+
+REACHED, CONDITION_HELD, PAUSED = range(3)
+LAST_AGE = sys.maxsize
+
+
+class Periodic(Protocol):
+    """Work that a run does every so many seconds, between two steps."""
+
+    @property
+    def interval(self) -> float: ...
+
+    @property
+    def needs_states(self) -> bool:
+        """Whether `tick` reads the models, which a distributed run must then collect first."""
+
+    def begin(self, run: Run) -> None: ...
+
+    def tick(self, run: Run) -> None: ...
+
+    def end(self, run: Run, completed: bool) -> None: ...
+
+
+def _notify(listeners: dict[Port, Listener], port: Port, bag: list[Any]) -> None:
+    listeners[port](bag)
+
+
+def new_engine(model: BaseDEVS) -> _core.Engine:
+    return _core.Engine(model, CoupledDEVS.select)
+
+
+class Run:
+    """What a Simulator is a front for."""
+
+    def __init__(self, model: BaseDEVS, settings: Settings | None = None) -> None:
+        self.model = model
+        self.settings = settings or Settings()
+        self.engine: _core.Engine | None = None
+        self.tracers = Tracers(model)
+        self.injections = Injections()
+        self.listeners: dict[Port, Listener] = {}
+        self.periodic: dict[str, Periodic] = {}
+        self.before_start: list[Callable[[Run], object]] = []
+        self._settings_changed = True
+        self._scheduler: Scheduler = Settings.scheduler
+
+    # Settings
+
+    def configure(self, **settings: Any) -> None:
+        """Change settings. They apply from the next run or step."""
+        vars(self.settings).update(settings)
+        self._settings_changed = True
+        if self.engine is not None:
+            self.engine.dynamic = self.settings.dynamic
+
+    def listen(self, port: Port, listener: Listener) -> None:
+        self.listeners[port] = listener
+        self._settings_changed = True
+
+    def _apply_settings(self, engine: _core.Engine) -> None:
+        settings = self.settings
+        engine.dynamic = settings.dynamic
+        engine.copy_mode = settings.copy_mode
+        engine.scale = settings.scale
+        engine.zero_time_limit = settings.zero_time_limit
+        engine.use_formalism(settings.classic)
+        for port in self.listeners:
+            engine.listen(port, partial(_notify, self.listeners, port))
+
+    def use_scheduler(self, engine: _core.Engine, scheduler: Scheduler, atomics: list[AtomicDEVS]) -> None:
+        if not isinstance(scheduler, str):
+            epsilon = 1 / self.settings.scale if self.settings.scale else sys.float_info.min
+            scheduler = scheduler(atomics, epsilon, engine.next_id)
+        engine.use_scheduler(scheduler)
+
+    def ready(self) -> _core.Engine:
+        """Start the simulation if that has not happened, and apply what was set since."""
+        engine = self.engine
+        if engine is not None and not (self._settings_changed or self.tracers.changed):
+            return engine
+        is_new = engine is None
+        if engine is None:
+            for prepare in self.before_start:
+                prepare(self)
+            engine = new_engine(self.model)
+        self._apply_settings(engine)
+        engine.use_observers(self.tracers.observers())
+        if is_new:
+            self.engine = engine
+            engine.start()
+        scheduler = self.settings.scheduler_of(0)
+        if scheduler != self._scheduler:
+            self.use_scheduler(engine, scheduler, self.atomics())
+            self._scheduler = scheduler
+        self._settings_changed = False
+        return engine
+
+    def replace_engine(self, engine: _core.Engine | None) -> None:
+        """Go on with an engine whose clocks were restored, or with None from the start."""
+        self.engine = engine
+        self._settings_changed = True
+        self._scheduler = Settings.scheduler
+
+    # The model and its time
+
+    def atomics(self) -> list[AtomicDEVS]:
+        """The atomic models, depth first."""
+        return [model for model in _core.list_models(self.model) if isinstance(model, AtomicDEVS)]
+
+    def contains(self, model: object) -> bool:
+        if self.engine is not None and self.engine.owns(model):
+            return True
+        while model is not None and model is not self.model:
+            model = _core.owner_of(model)
+        return model is not None
+
+    def find_atomic(self, model: AtomicDEVS | int) -> AtomicDEVS:
+        """The atomic model given by itself or by its id."""
+        if isinstance(model, AtomicDEVS) and self.contains(model):
+            return model
+        for atomic in self.atomics() if isinstance(model, int) else ():
+            if atomic.model_id == model:
+                return atomic
+        shown = faults.name_of(model) if isinstance(model, BaseDEVS) else repr(model)
+        raise DEVSException(f"{shown} is not an atomic model of this simulation")
+
+    def check_port(self, port: object) -> None:
+        if not isinstance(port, Port) or not self.contains(port.host_DEVS):
+            raise DEVSException(f"{port!r} is not a port of the simulated model")
+
+    def check_idle(self) -> None:
+        if self.engine is not None and (self.engine.busy or self.engine.failed):
+            faults.refuse_to_run("busy" if self.engine.busy else "failed")
+
+    def on_grid(self, time: float) -> float:
+        return _core.round_time(time, self.settings.scale)
+
+    @property
+    def time(self) -> float:
+        """How far the simulation has come: its last step, or a later time that it was run to."""
+        time = -INFINITY if self.engine is None else max(self.engine.now, self.engine.clock[0])
+        return 0.0 if time == -INFINITY else time
+
+    def next_event_time(self) -> float:
+        return min(self.ready().next_stamp()[0], self.injections.next_time())
+
+    # Advancing
+
+    def inject(self, port: Port, value: Any, time: float) -> None:
+        self.check_port(port)
+        time = self.on_grid(time)
+        if not self.time <= time < INFINITY:
+            raise DEVSException(f"cannot inject an event at time {time!r}: the simulation is at {self.time!r}")
+        in_run = self.engine is not None and self.engine.busy
+        self.injections.add(time, port, value, not in_run)
+        if self.engine is not None and in_run:
+            self.engine.pause()  # the run may be heading past this event
+
+    def step(self) -> bool:
+        """Run the next step, if there is one."""
+        time = self.next_event_time()
+        if time != INFINITY:
+            self.ready().step(time, *self.injections.take(time, only_one=self.settings.classic))
+        return time != INFINITY
+
+    def advance(self, until: float, condition: Condition | None = None, seconds: float = INFINITY) -> int:
+        """Run the steps up to and including `until`, for at most about that many seconds."""
+        until = self.on_grid(until)
+        deadline = monotonic() + seconds
+        while True:
+            engine, injection = self.ready(), self.injections.next_time()
+            injects = injection <= until and injection != INFINITY
+            end = engine.run((injection, 0) if injects else (until, LAST_AGE), condition, deadline - monotonic())
+            if end != REACHED:
+                return end
+            if not injects and self.injections.next_time() == injection:
+                if until != INFINITY:
+                    engine.now = max(engine.now, until)
+                return end
+            if self.next_event_time() <= until:
+                self.step()
+
+    def simulate(self, advance: Callable[[float, Condition | None, float], int] | None = None) -> None:
+        """Run until the termination time or condition, with `advance` in place of the sequential one."""
+        self.check_idle()
+        self._settings_changed = True  # a select may have been assigned since
+        begun: list[Periodic] = []
+        completed = False
+        try:
+            with DeferredInterrupt(self._pause) as interrupt:
+                self.ready()
+                for task in self.periodic.values():
+                    task.begin(self)
+                    begun.append(task)
+                completed = self._advance_in_slices(advance or self.advance, begun, interrupt)
+        finally:
+            self.tracers.stopTracers()
+            for task in begun:
+                task.end(self, completed)
+
+    def _pause(self) -> None:
+        if self.engine is not None:
+            self.engine.pause()
+
+    def _advance_in_slices(
+        self,
+        advance: Callable[[float, Condition | None, float], int],
+        tasks: list[Periodic],
+        interrupt: DeferredInterrupt,
+    ) -> bool:
+        due = [monotonic() + task.interval for task in tasks]
+        while not interrupt.requested:
+            seconds = max(min(due, default=INFINITY) - monotonic(), 1e-3)
+            if advance(self.settings.termination_time, self.settings.termination_condition, seconds) != PAUSED:
+                return True
+            for index, task in enumerate(tasks):
+                if monotonic() >= due[index]:
+                    task.tick(self)
+                    due[index] = monotonic() + task.interval
+        return False
