@@ -5,7 +5,7 @@ import pickle
 
 import oracle
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from random_models import (
     DYNAMIC_FEATURES,
@@ -40,7 +40,10 @@ every_scheduler = pytest.mark.parametrize("scheduler", SCHEDULERS)
 
 
 def examples(count):
-    return settings(max_examples=count, derandomize=True, deadline=None, database=None)
+    # Shrinking is left out: a smaller seed is no simpler a model.
+    return settings(
+        max_examples=count, derandomize=True, deadline=None, database=None, phases=[Phase.generate]
+    )
 
 
 def most_of(features):

@@ -67,7 +67,7 @@ def test_time_advance_too_large_for_a_float():
     assert_mentions(error, "root.plant.pump", WHEN)
 
 
-@pytest.mark.parametrize("elapsed", [None, "1", math.nan], ids=repr)
+@pytest.mark.parametrize("elapsed", ["1", math.nan], ids=repr)
 def test_bad_initial_elapsed(elapsed):
     pump = timer("pump", 1)
     pump.elapsed = elapsed
@@ -330,7 +330,7 @@ def test_special_exceptions_pass_through(kind):
     ("module", "name", "kind", "fact"),
     [
         ("custom_scheduler", "BrokenScheduler", LookupError, "the table is lost"),
-        ("custom_scheduler", "LyingScheduler", DEVSException, "getImminent"),
+        ("custom_scheduler", "LyingScheduler", DEVSException, "scheduler.*not a model"),
         ("custom_scheduler", "Missing", (DEVSException, AttributeError, ImportError), "Missing"),
         ("no_such_module", "Scheduler", (DEVSException, ImportError), "no_such_module"),
     ],

@@ -79,6 +79,23 @@ def test_added_model_with_a_zero_advance_fires_at_the_same_timestamp(classic):
     assert timestamps(simulator(root, classic=classic, dynamic=True)) == [(3, 1), (3, 1), (3, 2)]
 
 
+def test_waiting_model_sees_its_own_age_after_an_extra_step(classic):
+    seen = []
+    waiting = timer("waiting", 3)
+    waiting.outputFnc = lambda: seen.append(waiting.time_next)
+    root = Net("root", waiting)
+    run(change_at(3, root, lambda: root.addSubModel(timer("newcomer", 0))), 5, classic=classic, dynamic=True)
+    assert seen == [waiting.time_last] == [(3, 2 if classic else 1)]
+
+
+def test_disconnecting_a_repeated_coupling_removes_the_older_one(classic):
+    source, a, b = timer("source", 2), Sink("a"), Sink("b")
+    root = Net("root", source, a, b).link(source, a).link(source, b).link(source, a)
+    run(change_at(1, root, lambda: root.disconnectPorts(source.out, a.inp)), 5, classic=classic, dynamic=True)
+    assert source.out.outline == [b.inp, a.inp]
+    assert a.times == b.times == [2]
+
+
 def test_removed_coupled_model_neither_sends_nor_receives(classic):
     source, inner_sink, inner_source, sink = Ticker("source"), Sink(), Ticker("inner"), Sink()
     part = Net("part", inner_sink, inner_source)
