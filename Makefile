@@ -1,0 +1,76 @@
+# make demo      simulate a model and show its speed
+# make test      run the tests; PYTEST_ARGS='-k cli' selects some
+# make bench     print the benchmark tables; BENCH_ARGS='--quick' or '--help'
+# make lint      check the Python and C sources
+# make format    format them
+# make sanitize  run the kernel's tests under the address and undefined-behaviour sanitizers
+# make clean     remove all that the others made
+#
+# Each installs what it needs into .venv. PYTHON=python3.13 makes that anew with another interpreter.
+
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+
+C_FILES := $(wildcard csrc/*/*.c csrc/*/*.h)
+# A folder's date changes when a file is removed from it.
+BUILD_INPUTS := $(C_FILES) $(wildcard csrc/*/) pyproject.toml setup.py
+
+IDENTIFY := -c 'import sys; print(sys.base_prefix, sys.version)' 2>/dev/null
+VENV_PYTHON := $(shell $(BIN)/python $(IDENTIFY))
+WANTED_PYTHON := $(if $(filter file,$(origin PYTHON)),$(VENV_PYTHON),$(shell $(PYTHON) $(IDENTIFY)))
+ifneq ($(or $(VENV_PYTHON),none),$(WANTED_PYTHON))
+.PHONY: $(VENV)/pyvenv.cfg
+endif
+
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+
+.PHONY: demo test bench lint lint-python lint-c format sanitize clean
+
+demo: $(VENV)/.built
+	@$(BIN)/python -m pydevs.examples.demo
+
+# The path makes the tests find the mpiexec that belongs to the installed MPI.
+test: $(VENV)/.test-tools
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m pytest $(PYTEST_ARGS)
+
+bench: $(VENV)/.built
+	@$(BIN)/python -m benchmarks $(BENCH_ARGS)
+
+lint: lint-python lint-c
+
+lint-python: $(VENV)/.lint-tools
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+lint-c: $(VENV)/.lint-tools
+	$(BIN)/clang-format --dry-run --Werror $(C_FILES)
+	bash .ci/check-c
+
+format: $(VENV)/.lint-tools
+	$(BIN)/ruff check --quiet --select I --fix
+	$(BIN)/ruff format
+	$(BIN)/clang-format -i $(C_FILES)
+
+sanitize: $(VENV)/.test-tools
+	bash .ci/sanitize $(PYTEST_ARGS)
+
+clean:
+	rm -rf $(VENV) build *.egg-info pydevs/*.so .hypothesis .mypy_cache .pytest_cache .ruff_cache
+
+$(VENV)/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 10) or sys.exit("pydevs needs Python 3.10 or later; choose one with PYTHON=")'
+	$(PYTHON) -m venv --clear $(VENV) || { rm -rf $(VENV); exit 1; }
+
+$(VENV)/.built: $(BUILD_INPUTS) $(VENV)/pyvenv.cfg
+	$(INSTALL) .
+	@touch $@
+
+$(VENV)/.test-tools: $(BUILD_INPUTS) $(VENV)/pyvenv.cfg
+	$(INSTALL) '.[test,mpi,mpich]'
+	@touch $@ $(VENV)/.built
+
+$(VENV)/.lint-tools: pyproject.toml $(VENV)/pyvenv.cfg
+	$(INSTALL) '.[lint,mpi]'
+	@touch $@ $(VENV)/.built
