@@ -9,6 +9,7 @@ import pytest
 from toys import Net, Sink, Ticker, Toy, chain, fan_in, run, simulator, timer, timestamps, toy
 
 from pydevs import AtomicDEVS, CoupledDEVS, DEVSException, Port, Simulator
+from pydevs.model import directConnect
 
 both_formalisms = pytest.mark.parametrize("classic", [False, True], ids=["parallel", "classic"])
 ATTRIBUTES = [
@@ -299,6 +300,19 @@ def test_couplings_and_flattened_routes_can_be_walked():
     assert (source.out.outline, inner.inp.outline) == ([inner.inp], [sink.inp])
     assert (sink.inp.inline, inner.inp.inline) == ([inner.inp], [source.out])
     assert source.out.routing_outline == [(sink.inp, None)]
+
+
+def test_models_can_be_stepped_by_hand_after_direct_connect():
+    source, sink = timer("source", 1), Sink()
+    inner = Net("inner", sink)
+    root = Net("root", inner.link(inner, sink, str.upper), source).link(
+        source, inner, lambda text: text + "!"
+    )
+    assert directConnect(root.component_set, {}) == [source, sink]
+    for port, bag in source.outputFnc().items():
+        for target, z in port.routing_outline:
+            target.host_DEVS.extTransition({target: [z(message) for message in bag]})
+    assert sink.received == [["SOURCE!"]]
 
 
 def test_component_set_of_the_root_is_left_alone():
