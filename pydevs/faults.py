@@ -41,7 +41,7 @@ _OBJECTIONS = {
     "not a number": "timeAdvance of model {model} returned {value} at time {time}, which is not a number",
     "not an output port": "outputFnc of model {model} used the key {value} at time {time}, "
     "which is not one of its output ports",
-    "scheduled stranger": "at time {time}, the custom scheduler gave {value}, "
+    "scheduled stranger": "at time {time}, the custom scheduler's getImminent gave {value}, "
     "which is not an atomic model of this simulation",
     "stranger": "select of model {model} returned {value} at time {time}, "
     "which is not one of the tied submodels that it was given",

@@ -60,7 +60,8 @@ class Run:
         self.injections = Injections()
         self.listeners: dict[Port, Listener] = {}
         self.periodic: dict[str, Periodic] = {}
-        self.before_start: list[Callable[[Run], object]] = []
+        self.before_start: dict[str, Callable[[Run], object]] = {}
+        self.driver: Callable[[Run], object] = Run.simulate
         self._settings_changed = True
         self._scheduler: Scheduler = Settings.scheduler
 
@@ -100,7 +101,7 @@ class Run:
             return engine
         is_new = engine is None
         if engine is None:
-            for prepare in self.before_start:
+            for prepare in self.before_start.values():
                 prepare(self)
             engine = new_engine(self.model)
         self._apply_settings(engine)

@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 from pydevs import _core, checks
+from pydevs.checkpointing import CheckpointMethods
+from pydevs.continuation import ContinuationMethods
+from pydevs.display import DisplayMethods
 from pydevs.errors import DEVSException
 from pydevs.model import INFINITY, AtomicDEVS, BaseDEVS
+from pydevs.realtime.methods import RealTimeMethods
 from pydevs.run import Run
 from pydevs.scheduling import SchedulerMethods
 from pydevs.settings import COPY_MODES, Condition, scale_for
@@ -13,6 +17,10 @@ from pydevs.tracing.methods import TracingMethods
 
 
 class Simulator(
+    CheckpointMethods,
+    ContinuationMethods,
+    DisplayMethods,
+    RealTimeMethods,
     SchedulerMethods,
     SteppingMethods,
     TracingMethods,
@@ -94,4 +102,5 @@ class Simulator(
         Ctrl-C stops the run between two steps, and it can be continued too. An exception from a model is
         raised with a note that names the model and the time.
         """
-        self._run.simulate()
+        self._run.driver(self._run)
+        self._publish_states()

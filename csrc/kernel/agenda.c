@@ -32,6 +32,7 @@ static inline void make_imminent(Kernel *kernel, Atomic *atomic)
     kernel->waiting[atomic->place]--;
     kernel->waiting[atomic->place = PLACE_NOWHERE]++;
     kernel->imminent.items[kernel->imminent.count++] = atomic;
+    atomic->next.age = kernel->clock.age;
 }
 
 static void take_present(Kernel *kernel, Place place)
@@ -73,7 +74,6 @@ static int choose_classic(Kernel *kernel)
     if (!chosen)
         return kernel_fail(kernel, FAULT_HOST, NULL, 0);
     ties_leave(chosen);
-    chosen->atomic->next = kernel->clock;
     make_imminent(kernel, chosen->atomic);
     return 0;
 }

@@ -80,12 +80,12 @@ int roster_remove(Roster *roster, Listed *item, Hint hint)
     return 1;
 }
 
-bool roster_contains(const Roster *roster, const Listed *item)
+Py_ssize_t roster_count(const Roster *roster, const Listed *item)
 {
+    Py_ssize_t count = 0;
     for (Py_ssize_t i = 0; i < roster_size(roster); i++)
-        if (roster_item(roster, i) == (const PyObject *)item)
-            return true;
-    return false;
+        count += roster_item(roster, i) == (const PyObject *)item;
+    return count;
 }
 
 void roster_clear(Roster *roster)

@@ -45,7 +45,7 @@ static inline PyObject *roster_item(const Roster *roster, Py_ssize_t index)
 int roster_append(Roster *roster, Listed *item, Hint hint);
 /* Returns 1 if the item was there. The caller holds a reference to it. */
 int roster_remove(Roster *roster, Listed *item, Hint hint);
-bool roster_contains(const Roster *roster, const Listed *item);
+Py_ssize_t roster_count(const Roster *roster, const Listed *item);
 void roster_clear(Roster *roster);
 /* The live list, as a new reference. */
 PyObject *roster_list(Roster *roster);

@@ -49,19 +49,21 @@ static PyObject *finish(Change *change, int status)
     return none_unless_failed(status);
 }
 
-/* Returns 1 if there was such a coupling. */
+/* Of a coupling that was made several times, the first goes. */
 static int uncouple(Change *change, PortObject *source, PortObject *target)
 {
-    int found = roster_remove(&target->sources, &source->listed, HINT_INLINE);
-    if (found <= 0)
-        return found;
-    if (roster_remove(&source->targets, &target->listed, HINT_OUTLINE) < 0)
+    Py_ssize_t times = roster_size(&source->targets) < roster_size(&target->sources)
+                           ? roster_count(&source->targets, &target->listed)
+                           : roster_count(&target->sources, &source->listed);
+    if (times == 0)
+        return 0;
+    if (roster_remove(&target->sources, &source->listed, times == 1 ? HINT_INLINE : HINT_NONE) < 0 ||
+        roster_remove(&source->targets, &target->listed, times == 1 ? HINT_OUTLINE : HINT_NONE) < 0)
         return -1;
-    if (source->transfers && PyDict_GetItem(source->transfers, (PyObject *)target) &&
-        !roster_contains(&target->sources, &source->listed) &&
+    if (times == 1 && source->transfers && PyDict_GetItem(source->transfers, (PyObject *)target) &&
         PyDict_DelItem(source->transfers, (PyObject *)target) < 0)
         return -1;
-    return change->engine && engine_unroute(change->engine, source) < 0 ? -1 : 1;
+    return change->engine ? engine_unroute(change->engine, source) : 0;
 }
 
 /* Cuts the couplings that arrive at a port, or those that leave it. */

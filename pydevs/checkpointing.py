@@ -1,0 +1,7 @@
+"""The methods of Simulator for checkpoints."""
+
+from pydevs.front import Front
+
+
+class CheckpointMethods(Front):
+    pass

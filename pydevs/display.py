@@ -1,0 +1,7 @@
+"""The methods of Simulator for drawing, progress and logging."""
+
+from pydevs.front import Front
+
+
+class DisplayMethods(Front):
+    pass
