@@ -8,6 +8,6 @@ from toys import finish, start_python
 @pytest.mark.parametrize("mutation", mutations.MUTATIONS)
 def test_interpreter_survives(mutation):
     # The debug allocator overwrites freed objects, so that using one crashes at once.
-    process = start_python("-X", "faulthandler", mutations.__file__, mutation, PYTHONMALLOC="debug")
+    process = start_python("-X", "faulthandler", mutations.__file__, mutation, PYTHONMALLOC="malloc_debug")
     status, cases, errors = finish(process)
     assert status == 0, f"{cases.splitlines()[-1:]}\n{errors}"

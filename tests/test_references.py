@@ -45,6 +45,8 @@ def assert_leaks_nothing(action, repeats=30):
         for _ in range(repeats):
             action()
         growth.append(allocated_blocks() - before)
+    if not before:
+        pytest.skip("this allocator does not count its blocks")
     assert min(growth) < repeats / 2, growth
 
 
