@@ -1,0 +1,65 @@
+"""Runs a script as the interpreter would, but with `pypdevs` resolved to pydevs."""
+
+from __future__ import annotations
+
+import builtins
+import os
+import sys
+from collections.abc import Callable
+from functools import partial
+from importlib.machinery import SourceFileLoader
+from types import ModuleType, TracebackType
+
+from pydevs import compat
+
+_ExceptHook = Callable[[type[BaseException], BaseException, TracebackType | None], object]
+
+
+def run_script(source: bytes, argv: list[str]) -> None:
+    """Make the script `argv[0]` this process's main program.
+
+    runpy would put the old `__main__` back at the script's end, while threads and exit handlers may still
+    pickle the script's classes.
+    """
+    compat.install()
+    path = os.path.abspath(argv[0])
+    sys.argv = argv
+    # The first entry is our own launcher's folder, unless Python was told to add none.
+    own_entries = 0 if sys.flags.isolated or getattr(sys.flags, "safe_path", False) else 1
+    sys.path[:own_entries] = [os.path.dirname(os.path.realpath(path)), compat.PATH_FOR_SPAWNED]
+    main = sys.modules["__main__"] = ModuleType("__main__")
+    vars(main).update(
+        __file__=path, __cached__=None, __loader__=SourceFileLoader("__main__", path), __builtins__=builtins
+    )
+    try:
+        exec(compile(source, path, "exec", dont_inherit=True), vars(main))
+    except SystemExit:
+        raise
+    except BaseException as error:
+        # Raising it on leaves the exit status to the interpreter, which dies by the signal after Ctrl-C.
+        script_frames = error.__traceback__ and error.__traceback__.tb_next
+        sys.excepthook = partial(_report, sys.excepthook, script_frames)
+        raise
+
+
+def _report(
+    hook: _ExceptHook,
+    script_frames: TracebackType | None,
+    kind: type[BaseException],
+    error: BaseException,
+    _all_frames: TracebackType | None,
+) -> None:
+    sys.excepthook = hook
+    hook(kind, error.with_traceback(script_frames), script_frames)
+    if sys.version_info < (3, 11) and hook is sys.__excepthook__:
+        for note in _notes(error):
+            print(note, file=sys.stderr)
+
+
+def _notes(error: BaseException | None) -> list[str]:
+    """The notes of an exception and of those that led to it, which Python 3.10 does not show."""
+    chain: list[BaseException] = []
+    while error is not None and not any(error is seen for seen in chain):
+        chain.append(error)
+        error = error.__cause__ if error.__suppress_context__ else error.__context__
+    return [note for link in reversed(chain) for note in getattr(link, "__notes__", ())]
