@@ -23,6 +23,7 @@ struct EngineObject {
     Copier copier;
     PyObject *token; /* marks the routes that were built for this engine */
     int copy_mode;
+    int spare_count; /* see inputs.c */
     char dynamic;
     bool classic;
     bool busy;            /* a method that calls models is under way */
@@ -87,7 +88,6 @@ TieNode *engine_select(Kernel *kernel, TieNode *node, TieNode *const *children, 
 /* behaviour.c */
 
 extern const Behaviour python_behaviour, listener_behaviour;
-extern const MessageType python_message;
 
 /* The model behind a record, borrowed; NULL for a listener or a removed model. */
 static inline ModelObject *atomic_model(const Atomic *atomic)
@@ -95,13 +95,26 @@ static inline ModelObject *atomic_model(const Atomic *atomic)
     return atomic && atomic->behaviour == &python_behaviour ? atomic->model : NULL;
 }
 
-/* Routes the messages of an iterable, or one `bare` message, from a port. */
-int engine_send(EngineObject *engine, PortObject *port, PyObject *bag, bool bare);
-int engine_transfer(Kernel *kernel, void *transfer, Message message, Message *result);
 /* Writes the clocks through the attributes of a model that is not plain. */
 int model_publish_clocks(ModelObject *model);
 int engine_observe(EngineObject *engine, ModelObject *model, int event, Stamp stamp);
 int engine_after_transition(Kernel *kernel, Atomic *atomic, TransitionKind kind);
+
+/* outputs.c */
+
+extern const MessageType python_message;
+
+int python_output(void *model, Kernel *kernel);
+/* Routes the messages of an iterable, or one `bare` message, from a port. */
+int engine_send(EngineObject *engine, PortObject *port, PyObject *bag, bool bare);
+int engine_transfer(Kernel *kernel, void *transfer, Message message, Message *result);
+
+/* inputs.c */
+
+/* A new dict of copies: a list for each port or, if `bare`, its last message. */
+PyObject *inputs_gather(EngineObject *engine, void *model, uint32_t inbox, bool bare);
+/* Clears my_input, which is set. */
+void inputs_recycle(EngineObject *engine, ModelObject *model);
 
 /* flatten.c */
 

@@ -32,6 +32,7 @@ static int traverse(PyObject *object, visitproc visit, void *arg)
     PortObject *self = (PortObject *)object;
     Py_VISIT(self->host);
     Py_VISIT(self->dict);
+    Py_VISIT(self->spare_inputs);
     Py_VISIT(self->name);
     Py_VISIT(self->port_id);
     Py_VISIT(self->transfers);
@@ -50,6 +51,7 @@ static int clear(PyObject *object)
     port_drop_routes(self, NULL);
     Py_CLEAR(self->host);
     Py_CLEAR(self->dict);
+    Py_CLEAR(self->spare_inputs);
     Py_CLEAR(self->name);
     Py_CLEAR(self->port_id);
     Py_CLEAR(self->transfers);

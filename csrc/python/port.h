@@ -16,6 +16,8 @@ struct PortObject {
     char is_input;
     bool visited; /* false outside a walk */
     Route only_route;
+    PyObject *spare_inputs; /* a dict {this port: [None]}, or {this port: None} for Classic, to use again */
+    PyObject *spare_bag;    /* borrowed from it: the list */
     PyObject *name, *port_id;
     PyObject *transfers; /* dict from target port to its transfer function */
     Roster sources, targets;
