@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from functools import partial
 from math import nextafter
-from typing import Any
 
 from pydevs import checks, simulator
 from pydevs.model import INFINITY, BaseDEVS
+from pydevs.run import CONDITION_HELD, PAUSED, REACHED
 from pydevs.settings import Condition
 
 
@@ -27,16 +26,15 @@ class Simulator(simulator.Simulator):
             last = min(last - 1 / scale if scale else last, nextafter(last, -INFINITY))
         self._run.configure(termination_time=last, termination_condition=None)
 
-    def setTerminationCondition(self, condition: Condition | None) -> None:
-        """Stop when `condition(clock, model)` is true, where `clock` is the (time, age) of the next step."""
-        if condition is not None:
-            condition = partial(self._ask_ahead, checks.function(condition, "the termination condition"))
-        super().setTerminationCondition(condition)
-
-    def _ask_ahead(self, condition: Condition, _last_step: Any, model: BaseDEVS) -> object:
-        return condition(self._run.ready().next_stamp(), model)
-
     def simulate(self) -> float:  # type: ignore[override]
-        """Run, and return the time of the first step that was not run; infinity if all is passive."""
-        super().simulate()
+        """Run, and return the time of the first step that was not run; infinity if all is passive.
+
+        A termination condition is given the (time, age) of the next step, not of the last.
+        """
+        self._run.simulate(None if self.termination_condition is None else self._step_unless_told_to_stop)
         return self.nextEventTime()
+
+    def _step_unless_told_to_stop(self, until: float, condition: Condition | None, seconds: float) -> int:
+        if condition is not None and condition(self._run.ready().next_stamp(), self.model):
+            return CONDITION_HELD
+        return PAUSED if self._run.step() else REACHED
