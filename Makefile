@@ -34,7 +34,7 @@ demo: $(VENV)/.built
 test: $(VENV)/.test-tools
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m pytest $(PYTEST_ARGS)
 
-bench: $(VENV)/.built
+bench: $(VENV)/.test-tools
 	@$(BIN)/python -m benchmarks $(BENCH_ARGS)
 
 lint: lint-python lint-c
@@ -68,7 +68,7 @@ $(VENV)/.built: $(BUILD_INPUTS) $(VENV)/pyvenv.cfg
 	@touch $@
 
 $(VENV)/.test-tools: $(BUILD_INPUTS) $(VENV)/pyvenv.cfg
-	$(INSTALL) '.[test,mpi,mpich]'
+	$(INSTALL) '.[test,bench,mpi,mpich]'
 	@touch $@ $(VENV)/.built
 
 $(VENV)/.lint-tools: pyproject.toml $(VENV)/pyvenv.cfg

@@ -1,0 +1,1 @@
+"""Benchmarks. From the project's folder, `python -m benchmarks --help` lists them."""

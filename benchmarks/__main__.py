@@ -1,0 +1,42 @@
+"""Prints the tables that docs/performance.md quotes."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import platform
+
+from benchmarks import kernels, scale, schedulers
+from benchmarks.harness import Options
+
+SECTIONS = {"kernels": kernels.report, "schedulers": schedulers.report, "scale": scale.report}
+DEFAULT_SECTIONS = ["kernels", "schedulers"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks",
+        description="kernels: pydevs beside xdevs and PythonPDEVS, where they can be imported. "
+        "schedulers: each scheduler on four kinds of model. "
+        "scale: a million atomics, a long run, and the import time.",
+    )
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help="default: kernels schedulers")
+    parser.add_argument("--quick", action="store_true", help="tiny models, to see that all works")
+    parser.add_argument("--repeat", type=int, metavar="N", help="take the best of N runs (5; 1 if quick)")
+    parser.add_argument("--no-peers", action="store_true", help="leave out xdevs and PythonPDEVS")
+    arguments = parser.parse_args()
+    for name in arguments.sections:
+        if name not in SECTIONS:
+            parser.error(f"there is no section {name!r}; choose from {', '.join(SECTIONS)}")
+    repeat = (1 if arguments.quick else 5) if arguments.repeat is None else arguments.repeat
+    if repeat < 1:
+        parser.error("--repeat must be at least 1")
+
+    print(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}, ", end="")
+    print(f"{os.cpu_count()} processors. Times are the best of up to {repeat} runs.")
+    for name in arguments.sections or DEFAULT_SECTIONS:
+        SECTIONS[name](Options(arguments.quick, repeat, peers=not arguments.no_peers))
+
+
+if __name__ == "__main__":
+    main()

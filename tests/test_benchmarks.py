@@ -1,0 +1,55 @@
+"""The benchmarks run, at their smallest. No time is judged here."""
+
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from runpy import run_path
+
+import pytest
+
+pytestmark = pytest.mark.no_sanitizer
+
+PROJECT = Path(__file__).parent.parent
+
+
+def benchmark(*words):
+    command = [sys.executable, "-m", "benchmarks", "--quick", *words]
+    return subprocess.run(command, cwd=PROJECT, capture_output=True, text=True, timeout=240)
+
+
+def rows(section):
+    result = benchmark(section)
+    assert result.returncode == 0, result.stderr
+    lines = [[cell.strip() for cell in line.split("|")[1:-1]] for line in result.stdout.splitlines()]
+    return {cells[0]: cells[1:] for cells in lines if cells}
+
+
+def test_kernels():
+    table = rows("kernels")
+    assert {"DEVStone LI", "DEVStone HI", "DEVStone HO", "DEVStone HOmod", "chain, spread"} <= set(table)
+    assert table["PHOLD"][0] == "240"
+    assert ("xdevs" in table["workload"]) == bool(find_spec("xdevs"))
+
+
+def test_schedulers():
+    table = rows("schedulers")
+    assert len(table["model"]) == 8
+    assert all(table[model] for model in ("colliding", "spread", "mostly passive", "phase-changing"))
+
+
+def test_scale():
+    assert rows("scale")["11 x 1001"][0] == "10,001"
+
+
+def test_an_unknown_section_is_refused():
+    assert "there is no section 'speed'" in benchmark("speed").stderr
+
+
+def test_runs_that_disagree_stop_the_benchmark():
+    harness = run_path(str(PROJECT / "benchmarks" / "harness.py"))
+    result, best_of_agreeing = harness["Result"], harness["best_of_agreeing"]
+    slow, fast, wrong = result(2.0, 10, 7), result(1.0, 10, 7), result(0.1, 10, 8)
+    assert best_of_agreeing("toy", {"a": [slow, fast], "b": [slow]}) == {"a": fast, "b": slow}
+    with pytest.raises(SystemExit, match="results of toy differ"):
+        best_of_agreeing("toy", {"a": [slow], "b": [fast, wrong]})
