@@ -44,6 +44,24 @@ class BaseTracer:
         """Report a change that was made between runs."""
 
 
+class FileTracer(BaseTracer):
+    """A built-in tracer. A checkpoint holds what it needs to go on in the middle of its file."""
+
+    def _save(self) -> dict[str, Any]:
+        """Plain data for `_resume`."""
+        raise NotImplementedError
+
+    def _resume(self, saved: dict[str, Any]) -> None:
+        """Cut the file back, and start the tracer where `_save` left it."""
+        raise NotImplementedError
+
+    def flush(self) -> None:
+        """Make the output whole, though more may follow."""
+
+    def stopTracer(self) -> None:
+        self.flush()
+
+
 def toStr(value: object) -> str:
     """Wrap a value's text in the quotes that `runTraceAtController` takes off again."""
     return f"'{value!s}'"

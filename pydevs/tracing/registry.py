@@ -3,37 +3,46 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from functools import partial
 from importlib import import_module
 from typing import Any
 
 from pydevs import _core, checks
+from pydevs.errors import DEVSException
 from pydevs.model import AtomicDEVS, BaseDEVS
+from pydevs.settings import Settings
 from pydevs.tracing.base import INITIAL
 from pydevs.tracing.verbose import TracerVerbose
 
 Observer = Callable[[Any, int, tuple[float, int]], object]
+# How a tracer is made, as checkpoints store it: {"object"}, or {"class", "args"}. A built-in class is given
+# by its name.
+Recipe = dict[str, Any]
 
-_METHODS = ("traceInit", "traceInternal", "traceExternal", "traceConfluent")
-_PYTHONPDEVS_MODULES = {"tracerVerbose": "pydevs.tracing.verbose"}
-
-
-def tracer_class(module: str, name: str) -> Any:
-    """The class of that name, among PythonPDEVS's own tracers or in the user's module."""
-    if isinstance(module, str) and module in _PYTHONPDEVS_MODULES:
-        built_in = getattr(import_module(_PYTHONPDEVS_MODULES[module]), str(name), None)
-        if built_in is not None:
-            return built_in
-    return checks.named_class(module, name, "the tracer")
+EVENT_METHODS = ("traceInit", "traceInternal", "traceExternal", "traceConfluent")
+_BUILT_IN = {"TracerVerbose": "verbose", "TracerXML": "xml", "TracerVCD": "vcd", "TracerCell": "cell"}
 
 
-def _call(tracer: object, method: str, *args: Any) -> None:
+def built_in_class(name: str) -> Any:
+    return getattr(import_module(f"pydevs.tracing.{_BUILT_IN[name]}"), name)
+
+
+def recipe_for(module: str, name: str, args: Sequence[Any]) -> Recipe:
+    """For the class of that name, among PythonPDEVS's own tracers or in the user's module."""
+    if isinstance(name, str) and name in _BUILT_IN and module == "t" + name[1:]:
+        return {"class": name, "args": tuple(args)}
+    cls = checks.function(checks.named_class(module, name, "the tracer"), f"the tracer {module}.{name}")
+    return {"class": cls, "args": tuple(args)}
+
+
+def call(tracer: object, method: str, *args: Any) -> None:
     if hasattr(tracer, method):
         getattr(tracer, method)(*args)
 
 
 def _observe(tracer: object, model: AtomicDEVS, event: int, stamp: tuple[float, int]) -> None:
-    _call(tracer, _METHODS[event], model, *([stamp] if event == INITIAL else []))
+    call(tracer, EVENT_METHODS[event], model, *([stamp] if event == INITIAL else []))
 
 
 class Tracers:
@@ -44,55 +53,122 @@ class Tracers:
 
     def __init__(self, model: BaseDEVS | None = None) -> None:
         self.model = model
+        self.settings = Settings()
         self.queue = _core.TraceQueue()
         self.tracers: list[Any] = []
+        self.recipes: list[Recipe] = []
         self.changed = False
-        self._waiting: list[Callable[[int], object]] = []
+        self._waiting: list[Recipe] = []
 
-    def add(self, make: Callable[[int], object]) -> None:
-        """Have `make(uid)` give a tracer when the next run begins."""
-        self._waiting.append(make)
+    def add(self, recipe: Recipe) -> None:
+        """Have a tracer made when the next run begins."""
+        self._waiting.append(recipe)
         self.changed = True
 
     def clear(self) -> None:
-        self.flush()
-        self.tracers = []
-        self._waiting.clear()
+        try:
+            self.flush()
+        finally:
+            self.tracers, self.recipes = [], []
+            self._waiting.clear()
+            self.changed = True
+
+    def start(self, recipe: Recipe, begin: Callable[[Any], object]) -> None:
+        """Make a tracer and `begin` it. If that fails, it is left out."""
+        if "object" in recipe:
+            tracer = recipe["object"]
+        else:
+            cls = built_in_class(recipe["class"]) if isinstance(recipe["class"], str) else recipe["class"]
+            tracer = cls(len(self.tracers), self, *recipe["args"])
+        self.tracers.append(tracer)
+        try:
+            begin(tracer)
+        except BaseException:
+            self.tracers.pop()
+            raise
+        self.recipes.append(recipe)
         self.changed = True
 
     def observers(self) -> list[Observer]:
         """Start the new tracers, and return what the engine should call."""
         while self._waiting:
-            tracer = self._waiting[0](len(self.tracers))
-            _call(tracer, "startTracer", False)
-            self.tracers.append(tracer)
+            self.start(self._waiting[0], lambda tracer: call(tracer, "startTracer", False))
             del self._waiting[0]
         self.changed = False
         return [t.writer if type(t) is TracerVerbose else partial(_observe, t) for t in self.tracers]
 
     def defer(self, uid: int, stamp: tuple[float, int], args: Sequence[Any]) -> None:
         """Call a tracer's `trace` after the step, in the order of the arguments' text."""
-        text = ", ".join(f"\0{value}\0" if isinstance(value, str) else str(value) for value in args)
+        # "!" stands for the quotes that PythonPDEVS sorts by; the queue takes a quote for an escaped one.
+        text = ", ".join(f"!{value}!" if isinstance(value, str) else str(value) for value in args)
         action = partial(self.tracers[uid].trace, *args)
-        self.queue.add(stamp, uid, text.replace("\0", "!").encode(errors="backslashreplace"), action)
+        self.queue.add(stamp, uid, text.encode(errors="backslashreplace"), action)
+
+    def _finish(self, method: str) -> None:
+        """One tracer's failure leaves the files of the others whole."""
+        if not self.tracers:
+            return
+        with ExitStack() as stack:
+            for tracer in reversed(self.tracers):
+                stack.callback(call, tracer, method)
+            self.queue.flush()
 
     def flush(self) -> None:
         """Bring the output up to date without stopping the tracers."""
-        if self.tracers:
-            self.queue.flush()
-        for tracer in self.tracers:
-            _call(tracer, "flush")
+        self._finish("flush")
+
+    def atomics(self) -> list[AtomicDEVS]:
+        models = [] if self.model is None else _core.list_models(self.model)
+        return [model for model in models if isinstance(model, AtomicDEVS)]
+
+    # PythonPDEVS's Tracers, for those who step models by hand
+
+    def registerTracer(self, tracer: Sequence[Any], server: object, recover: bool) -> None:
+        """Start the tracer given as (module, class, args). Its server is this object."""
+        self.start(recipe_for(*tracer), lambda made: call(made, "startTracer", recover))
+
+    def hasTracers(self) -> bool:
+        return bool(self.tracers)
+
+    def getByID(self, uid: int) -> Any:
+        return self.tracers[uid]
 
     def stopTracers(self) -> None:
-        self.queue.flush()
+        self._finish("stopTracer")
+
+    def _tell(self, method: str, model: AtomicDEVS, *args: Any) -> None:
         for tracer in self.tracers:
-            _call(tracer, "stopTracer")
+            call(tracer, method, model, *args)
+
+    def tracesInit(self, aDEVS: AtomicDEVS, t: tuple[float, int]) -> None:
+        self._tell("traceInit", aDEVS, t)
+
+    def tracesInternal(self, aDEVS: AtomicDEVS) -> None:
+        self._tell("traceInternal", aDEVS)
+
+    def tracesExternal(self, aDEVS: AtomicDEVS) -> None:
+        self._tell("traceExternal", aDEVS)
+
+    def tracesConfluent(self, aDEVS: AtomicDEVS) -> None:
+        self._tell("traceConfluent", aDEVS)
 
     def tracesUser(self, time: float, aDEVS: AtomicDEVS, variable: str, value: Any) -> None:
+        self.queue.flush()
         for tracer in self.tracers:
-            _call(tracer, "traceUser", time, aDEVS, variable, value)
+            call(tracer, "traceUser", time, aDEVS, variable, value)
         self.flush()
+
+    # PythonPDEVS's server
 
     def getName(self) -> int:
         """Return the rank that the tracers run on."""
         return 0
+
+    def getProxy(self, rank: int) -> Tracers:
+        if rank != 0:
+            raise DEVSException(f"tracers run on rank 0, and cannot reach rank {rank!r}")
+        return self
+
+    def getVCDVariables(self) -> list[list[Any]]:
+        """Return [model's full name, port's name] for each port of each atomic model."""
+        return [variable for model in self.atomics() for variable in model.getVCDVariables()]

@@ -3,50 +3,68 @@
 from __future__ import annotations
 
 import sys
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, Any
 
 from pydevs import _core
-from pydevs.tracing.base import CONFLUENT, EXTERNAL, INITIAL, INTERNAL, BaseTracer
+from pydevs.tracing.base import CONFLUENT, EXTERNAL, INITIAL, INTERNAL, FileTracer
+from pydevs.tracing.files import TraceFile, resume_file
 
 if TYPE_CHECKING:
     from pydevs.model import AtomicDEVS
     from pydevs.tracing.registry import Tracers
 
 
-class TracerVerbose(BaseTracer):
+class TracerVerbose(FileTracer):
     """Writes each transition as text, to a file or, without one, to standard output.
 
-    The engine feeds `writer` directly. The trace methods serve subclasses.
+    The engine feeds `writer` directly. The trace methods, `verb_file` and `prevtime` serve subclasses.
     """
 
     def __init__(self, uid: int, server: Tracers, filename: str | None) -> None:
         super().__init__(uid, server)
         self.filename = filename
-        self._file: TextIO | None = None
+        self._output: Any = None
+        self.prevtime = (-1, -1)
+
+    @property
+    def verb_file(self) -> Any:
+        """Where the text goes."""
+        return sys.stdout if self._output is None else self._output
+
+    @verb_file.setter
+    def verb_file(self, file: Any) -> None:
+        self._output = file
+
+    @property
+    def prevtime(self) -> tuple[float, int]:
+        """The timestamp of the last heading."""
+        return self.writer.heading
+
+    @prevtime.setter
+    def prevtime(self, time: tuple[float, int]) -> None:
+        # A subclass may write to the file between two entries.
+        buffered = self.filename is not None and type(self) is TracerVerbose
+        self.writer = _core.Verbose(self.server.queue, self.uid, self._write_block, buffered, time)
 
     def startTracer(self, recover: bool) -> None:
         if self.filename is not None:
-            self._file = open(self.filename, "a" if recover else "w", encoding="utf-8")  # noqa: SIM115
-        self.writer = _core.Verbose(self.server.queue, self.uid, self._write, self._file is not None, (-1, -1))
+            self._output = TraceFile(self.filename, append=recover)
 
-    def _write(self, text: str) -> None:
-        if self.filename is None:
-            sys.stdout.write(text)
-            return
-        if self._file is None:
-            self._file = open(self.filename, "a", encoding="utf-8")  # noqa: SIM115
-        self._file.write(text)
+    def _write_block(self, text: str) -> None:
+        self.verb_file.write(text)
 
     def flush(self) -> None:
         self.writer.flush()
-        if self.filename is None:
-            sys.stdout.flush()
-        elif self._file is not None:
-            self._file.close()
-            self._file = None
+        if not getattr(self.verb_file, "closed", False):
+            self.verb_file.flush()
 
-    def stopTracer(self) -> None:
-        self.flush()
+    def _save(self) -> dict[str, Any]:
+        mark = self._output.mark() if isinstance(self._output, TraceFile) else None
+        return {"mark": mark, "heading": self.prevtime}
+
+    def _resume(self, saved: dict[str, Any]) -> None:
+        self.startTracer(self.filename is None or resume_file(self.filename, saved["mark"]))
+        self.prevtime = saved["heading"]
 
     def trace(self, time: tuple[float, int], text: str) -> None:
         self.writer.write(time, text.encode(errors="backslashreplace"))

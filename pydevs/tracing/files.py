@@ -1,0 +1,96 @@
+"""Trace files, and cutting them back to what they held at a checkpoint."""
+
+from __future__ import annotations
+
+import os
+from typing import BinaryIO
+
+from pydevs.errors import warn
+
+# A file's length and the CRC-32 of its last bytes.
+Mark = tuple[int, int]
+
+_CHECKED_BYTES = 4096
+
+
+def _mark_at(file: BinaryIO, start: int, length: int) -> Mark:
+    from zlib import crc32
+
+    skipped = max(length - _CHECKED_BYTES, 0)
+    file.seek(start + skipped)
+    tail = file.read(length - skipped)
+    return skipped + len(tail), crc32(tail)
+
+
+def mark_file(path: str, start: int = 0, spare: int = 0) -> Mark | None:
+    """Sync a regular file and describe it, less its first `start` and last `spare` bytes."""
+    if not os.path.isfile(path):
+        return None
+    with open(path, "rb") as file:
+        os.fsync(file.fileno())
+        return _mark_at(file, start, os.path.getsize(path) - start - spare)
+
+
+def cut_back(path: str, mark: Mark | None, start: int = 0) -> bool:
+    """Drop what was written after the mark. If the file is no longer the marked one, only warn."""
+    if mark is None:
+        return True
+    if os.path.isfile(path):
+        with open(path, "r+b") as file:
+            if _mark_at(file, start, mark[0]) == mark:
+                file.truncate(start + mark[0])
+                return True
+    warn(f"'{path}' is missing or was changed since the checkpoint, so it will lack the start of the run")
+    return False
+
+
+class TraceFile:
+    """A UTF-8 file that is closed at each flush, so that a paused simulation holds none open."""
+
+    def __init__(self, name: str, append: bool = False) -> None:
+        self.name = os.path.abspath(name)  # the working directory may change
+        self._file: BinaryIO | None = open(self.name, "ab" if append else "wb")  # noqa: SIM115
+        self.is_regular = os.path.isfile(self.name)
+        self._ending_size = 0
+
+    def write(self, text: str) -> None:
+        if self._file is None:
+            self._file = open(self.name, "ab")  # noqa: SIM115
+            if self._ending_size:
+                self._file.truncate(max(self._file.tell() - self._ending_size, 0))
+                self._ending_size = 0
+        self._file.write(text.encode(errors="backslashreplace"))
+
+    def end_with(self, text: str) -> None:
+        """Flush, with a last text that the next write takes away again."""
+        self.write(text)
+        self.flush()
+        self._ending_size = len(text.encode(errors="backslashreplace")) if self.is_regular else 0
+
+    def flush(self) -> None:
+        if self.is_regular:
+            self.close()
+        elif self._file is not None:
+            self._file.flush()  # closing a pipe would end its reader
+
+    def close(self) -> None:
+        file, self._file = self._file, None
+        if file is not None:
+            file.close()
+
+    def mark(self, start: int = 0) -> Mark | None:
+        self.flush()
+        return mark_file(self.name, start, self._ending_size)
+
+    def __del__(self) -> None:
+        if hasattr(self, "_file"):
+            self.close()
+
+
+def resume_file(name: str, mark: Mark | None, start: int = 0) -> bool:
+    """Cut a built-in tracer's file back. One that does not match is moved out of the way of a new one."""
+    if cut_back(name, mark, start):
+        return True
+    if os.path.isfile(name) and os.path.getsize(name):
+        os.replace(name, name + ".old")
+    return False

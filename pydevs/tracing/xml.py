@@ -1,0 +1,88 @@
+"""The XML tracer."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from pydevs.tracing import xml_text
+from pydevs.tracing.base import FileTracer
+from pydevs.tracing.files import TraceFile, resume_file
+
+if TYPE_CHECKING:
+    from pydevs.model import AtomicDEVS
+    from pydevs.port import Port
+    from pydevs.tracing.registry import Tracers
+
+
+def _port_element(port: Port, category: str, bag: Any) -> str:
+    messages = "".join(f"<message>{xml_text.text(message)}</message>\n" for message in bag)
+    name = xml_text.attribute_value(port.getPortName())
+    return f'<port name="{name}" category="{category}">\n{messages}</port>\n'
+
+
+class TracerXML(FileTracer):
+    """Writes an `event` element for each transition. The document is whole whenever the run is paused."""
+
+    def __init__(self, uid: int, server: Tracers, filename: str) -> None:
+        super().__init__(uid, server)
+        self.filename = filename
+
+    def startTracer(self, recover: bool) -> None:
+        self.xml_file = TraceFile(self.filename, append=recover)
+        if not recover:
+            self.xml_file.write('<?xml version="1.0"?>\n<trace>\n')
+
+    def flush(self) -> None:
+        # A pipe cannot give the end tag back, so there it waits for the end of the run.
+        self.xml_file.end_with("</trace>" if self.xml_file.is_regular else "")
+
+    def stopTracer(self) -> None:
+        self.xml_file.end_with("</trace>")
+
+    def _save(self) -> dict[str, Any]:
+        return {"mark": self.xml_file.mark()}
+
+    def _resume(self, saved: dict[str, Any]) -> None:
+        self.startTracer(resume_file(self.filename, saved["mark"]))
+
+    @staticmethod
+    def toXML(state: Any) -> str:
+        """Return the `attribute` elements that describe a state."""
+        return xml_text.state(state)
+
+    def trace(
+        self,
+        model_name: str,
+        timestamp: tuple[float, int],
+        event_kind: str,
+        port_info: str,
+        xml_state: str,
+        str_state: str,
+    ) -> None:
+        self.xml_file.write(
+            f"<event>\n<model>{xml_text.text(model_name)}</model>\n<time>{timestamp[0]}</time>\n"
+            f"<kind>{event_kind}</kind>\n{port_info}"
+            f"<state>\n{xml_state}{xml_text.cdata(str_state)}\n</state>\n</event>\n"
+        )
+
+    def _defer(self, model: AtomicDEVS, time: tuple[float, int], kind: str, ports: str) -> None:
+        arguments = [model.getModelFullName(), time, kind, ports, self.toXML(model.state), str(model.state)]
+        self.server.defer(self.uid, model.time_last, arguments)
+
+    def traceInit(self, aDEVS: AtomicDEVS, t: tuple[float, int]) -> None:
+        self._defer(aDEVS, t, "EX", "")
+
+    def traceInternal(self, aDEVS: AtomicDEVS) -> None:
+        bags = aDEVS.my_output
+        ports = (_port_element(port, "O", bags[port]) for port in aDEVS.OPorts if bags.get(port) is not None)
+        self._defer(aDEVS, aDEVS.time_last, "IN", "".join(ports))
+
+    def traceExternal(self, aDEVS: AtomicDEVS) -> None:
+        bags = aDEVS.my_input
+        ports = (_port_element(port, "I", bags.get(port, ())) for port in aDEVS.IPorts)
+        self._defer(aDEVS, aDEVS.time_last, "EX", "".join(ports))
+
+    def traceConfluent(self, aDEVS: AtomicDEVS) -> None:
+        # A subclass that overrides these two is not to hear of one transition three times.
+        TracerXML.traceExternal(self, aDEVS)
+        TracerXML.traceInternal(self, aDEVS)
