@@ -1,5 +1,8 @@
 """The rules of a real-time run. The game loop and a clock set by hand keep them free of timing."""
 
+from types import SimpleNamespace
+from xml.etree import ElementTree
+
 import pytest
 from toys import Net, Relay, Sink, Ticker, chain, error_text, simulator, timer, toy
 
@@ -276,6 +279,43 @@ def test_trace_equals_that_of_a_fast_run_and_is_written_as_it_goes(game, classic
     assert "INTERNAL TRANSITION in model <root.a>" in (tmp_path / "real").read_text()
     play.frame(4)
     assert (tmp_path / "real").read_text() == (tmp_path / "fast").read_text()
+
+
+def test_xml_trace_is_whole_after_a_stop(game, tmp_path):
+    play = game(Ticker("t"), start=False)
+    play.sim.setXML(tmp_path / "trace.xml")
+    play.sim.simulate()
+    play.frame(1)
+    play.frame(2)
+    play.sim.stopRealTime()
+    events = ElementTree.parse(tmp_path / "trace.xml").iter("event")
+    assert [float(event.findtext("time")) for event in events] == [0, 1, 2]
+
+
+def test_periodic_work_begins_ticks_and_ends_with_the_run(game):
+    calls = []
+    play = game(Ticker("t"), until=2, start=False)
+    play.sim._run.periodic["progress"] = SimpleNamespace(
+        interval=0,
+        begin=lambda run: calls.append("begin"),
+        tick=lambda run: calls.append(run.time),
+        end=lambda run, completed: calls.append(("end", completed)),
+    )
+    play.sim.simulate()
+    play.frame(1)
+    play.frame(2)
+    assert calls == ["begin", 0, 1, ("end", True)]
+
+
+def test_reinit_ends_a_live_run(game):
+    ticker = Ticker("t")
+    play = game(ticker, start=False)
+    play.sim.setAllowLocalReinit()
+    play.sim.simulate()
+    play.frame(2)
+    play.sim.reinit()
+    play.frame(3)
+    assert (ticker.state, play.has_ended()) == (0, True)
 
 
 def test_trace_of_a_step_is_printed_before_the_next_step_begins(game, capsys):
