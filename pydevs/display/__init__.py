@@ -1,0 +1,51 @@
+"""The methods of Simulator for drawing, progress and logging."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from pydevs import checks
+from pydevs.front import Front
+from pydevs.run import Run
+
+
+class DisplayMethods(Front):
+    def setDrawModel(
+        self,
+        draw_model: bool = True,
+        output_file: str | os.PathLike[str] = "model.dot",
+        hide_edge_labels: bool = False,
+    ) -> None:
+        """Write the model as a Graphviz file when the simulation starts, or now if it has started."""
+        if not draw_model:
+            self._run.before_start.pop("draw", None)
+            return
+        path = checks.path(output_file, "the drawing's file name")
+
+        def draw(run: Run) -> None:
+            from pydevs.display.drawing import Drawing
+
+            Drawing(run.model, hide_edge_labels=bool(hide_edge_labels)).write(path)
+
+        if self._run.engine is None:
+            self._run.before_start["draw"] = draw
+        else:
+            draw(self._run)
+
+    def setShowProgress(self, progress: bool = True) -> None:
+        """Show the simulated time during `simulate()`, in a terminal or a notebook."""
+        if progress:
+            from pydevs.display.progress import ProgressBar
+
+            self._run.periodic["progress"] = ProgressBar()
+        else:
+            self._run.periodic.pop("progress", None)
+
+    def setLogging(self, destination: Sequence[Any] | None, level: int | str) -> None:
+        """Set the level of the `pydevs` logger. With a (host, port), also send to that syslog server."""
+        from pydevs.display import logs
+
+        logs.configure(destination, level)
+        self._run.periodic["log"] = logs.RunLog()

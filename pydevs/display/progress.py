@@ -1,0 +1,40 @@
+"""The progress bar."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import Any
+
+from pydevs.model import INFINITY
+from pydevs.run import Run
+
+_BAR = "{percentage:3.0f}%|{bar}| time {n:g} of {total:g} [{elapsed}<{remaining}]"
+_COUNTER = "time {n:g} [{elapsed}]"
+
+
+class ProgressBar:
+    """A periodic task of a run. Without a termination time, it shows only how far the run has come."""
+
+    interval = 0.2
+    needs_states = False
+
+    def __init__(self) -> None:
+        self._bar: Any = None
+
+    def begin(self, run: Run) -> None:
+        end = run.settings.termination_time
+        total = end if run.time < end < INFINITY else None
+        self._bar = import_module("tqdm.auto").tqdm(
+            total=total, initial=run.time, bar_format=_BAR if total else _COUNTER, miniters=0
+        )
+
+    def tick(self, run: Run) -> None:
+        # Assigned, since a sum of differences can round to more than the total.
+        self._bar.n = min(run.time, self._bar.total or INFINITY)
+        self._bar.update(0)
+
+    def end(self, run: Run, completed: bool) -> None:
+        self.tick(run)
+        self._bar.refresh()
+        self._bar.close()
+        self._bar = None
