@@ -1,5 +1,6 @@
 """A fast DEVS simulator that runs PythonPDEVS models unchanged."""
 
+from pydevs.checkpointing import loadCheckpoint
 from pydevs.errors import DEVSException, DEVSWarning
 from pydevs.model import INFINITY, AtomicDEVS, BaseDEVS, CoupledDEVS
 from pydevs.port import Port
@@ -20,5 +21,6 @@ __all__ = [
     "Port",
     "RandomGenerator",
     "Simulator",
+    "loadCheckpoint",
     "runTraceAtController",
 ]

@@ -20,8 +20,13 @@ _MISSING = object()
 def _change(run: Run, model: AtomicDEVS, holder: object, attribute: str, value: Any, variable: str) -> None:
     """Assign the value and reschedule the model; if that fails, put all back as it was."""
     run.check_idle()
+    if not isinstance(attribute, str):
+        raise DEVSException(f"the name of an attribute must be a string, not {attribute!r}")
     old_value, old_elapsed = getattr(holder, attribute, _MISSING), model.elapsed
-    setattr(holder, attribute, value)
+    try:
+        setattr(holder, attribute, value)
+    except AttributeError as error:
+        raise DEVSException(f"cannot set {variable} of {model.getModelFullName()}: {error}") from error
     if run.engine is None:
         return
     try:
@@ -79,7 +84,7 @@ class ContinuationMethods(Front):
         if run.settings.allow_reinit and self._initial_state is None:
             from pydevs.snapshots import InitialState
 
-            self._initial_state = InitialState(run)
+            self._initial_state = InitialState(run, kept=[self])
 
     def reinit(self) -> None:
         """Put the model objects back as they were before the first run. Tracers are removed."""
@@ -88,7 +93,12 @@ class ContinuationMethods(Front):
             run.check_idle()
         if self._initial_state is not None:
             self._initial_state.restore()
-        elif run.engine is not None or not run.settings.allow_reinit:
+        elif run.engine is not None and run.settings.allow_reinit:
+            raise DEVSException(
+                "reinit() has no initial state to go back to: setAllowLocalReinit() must come before the "
+                "first run, and a fork or a resumed checkpoint does not carry that state"
+            )
+        elif not run.settings.allow_reinit:
             raise DEVSException("reinit() needs setAllowLocalReinit() before the first run")
         run.tracers.clear()
         run.injections = Injections()
@@ -101,8 +111,24 @@ class ContinuationMethods(Front):
         """
         from pydevs import snapshots
 
-        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        twin = object.__new__(type(self))
-        twin._run, public = snapshots.fork(self._run, public)
-        vars(twin).update(public)
-        return twin
+        run, (twin, attributes) = snapshots.fork(self._run, [self], (self, self._own_attributes()))
+        twin._adopt(run, attributes)
+        return twin  # type: ignore[no-any-return]
+
+    def _own_attributes(self) -> dict[str, Any]:
+        """The model, and what the user or a subclass has put on the simulator."""
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not (name.startswith("_") and type(value).__module__.startswith("pydevs."))
+        }
+
+    def _adopt(self, run: Run, attributes: dict[str, Any]) -> None:
+        """Make this empty instance the front of a copied run, for `fork` and for checkpoints.
+
+        Models and conditions may refer to their simulator, so the instance is made along with their copies.
+        """
+        vars(self).update(attributes)
+        self._run = run
+        if run.settings.allow_reinit:
+            self.setAllowLocalReinit()

@@ -1,11 +1,18 @@
-"""Copies of a paused run, from which it can go on: in this process, or from bytes."""
+"""Copies of a paused run, from which it can go on.
+
+Checkpoints store what `describe` gives, so it holds plain containers and none of the package's own classes.
+"""
 
 from __future__ import annotations
 
+import random
+import sys
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-from pydevs import freezing
+from pydevs import closures, freezing
+from pydevs.model import INFINITY, BaseDEVS
 from pydevs.run import Run, new_engine
 
 
@@ -33,50 +40,56 @@ def _resume(run: Run, progress: dict[str, Any]) -> None:
     run.replace_engine(engine)
 
 
-def _describe(run: Run, extra: Any) -> dict[str, Any]:
+def _injections_of(run: Run) -> list[tuple[Any, ...]]:
+    """The arguments of `Injections.add` for each waiting event. They are taken out and put back in order."""
+    events = []
+    while (time := run.injections.next_time()) != INFINITY:
+        ((port, value),), from_outside = run.injections.take(time, only_one=True)
+        events.append((time, port, value, from_outside))
+    for event in events:
+        run.injections.add(*event)
+    return events
+
+
+def describe(run: Run) -> dict[str, Any]:
+    """The settings, clocks and injected events of a run: with its models, all that decides its future."""
     run.check_idle()
-    return {
-        "settings": run.settings,
-        "injections": run.injections,
-        "progress": _progress_of(run),
-        "extra": extra,
-    }
+    return {"settings": vars(run.settings), "injections": _injections_of(run), "progress": _progress_of(run)}
 
 
-def _revive(parts: freezing.Parts, description: dict[str, Any]) -> tuple[Run, Any]:
-    run = Run(parts[0], description["settings"])
-    run.injections = description["injections"]
+def revive(model: BaseDEVS, description: dict[str, Any]) -> Run:
+    run = Run(model)
+    run.configure(**description["settings"])
+    run.tracers.settings = run.settings
+    for event in description["injections"]:
+        run.injections.add(*event)
     if description["progress"] is not None:
         _resume(run, description["progress"])
-    return run, description["extra"]
+    return run
 
 
-def dumps(run: Run, extra: Any = None) -> bytes:
-    """The models, settings, clocks and injected events of a run, and `extra`; no tracers or listeners."""
+def global_generators() -> dict[str, Any]:
+    """The objects behind the functions of `random` and, if it is in use, `numpy.random`."""
+    modules: list[Any] = [random, sys.modules.get("numpy.random")]
+    return {module.__name__: module.random.__self__ for module in modules if module is not None}
+
+
+def fork(run: Run, shells: Iterable[Any], extra: Any) -> tuple[Run, Any]:
+    """Copy a run and `extra`, sharing classes and functions. Objects in `shells` come out empty."""
     parts = freezing.parts_of(run.model)
-    pickler = partial(freezing.Pickler, shells=parts)
-    return freezing.freeze(parts, _describe(run, extra), pickler, "for a checkpoint")[0]
-
-
-def loads(data: bytes) -> tuple[Run, Any]:
-    """The run that `dumps` stored, and its `extra`."""
-    return _revive(*freezing.thaw(data))
-
-
-def fork(run: Run, extra: Any = None) -> tuple[Run, Any]:
-    """As `loads(dumps(...))`, but the copy shares its classes and functions with the original."""
-    parts = freezing.parts_of(run.model)
-    new_pickler = partial(freezing.LocalPickler, shells=parts)
-    data, pickler = freezing.freeze(parts, _describe(run, extra), new_pickler, "for fork()")
-    return _revive(*freezing.thaw(data, pickler.objects))
+    kept = list(global_generators().values())
+    new_pickler = partial(closures.LocalPickler, shells=[*parts, *shells], kept=kept)
+    data, pickler = freezing.freeze(parts, (describe(run), extra), new_pickler, "for fork()")
+    copies, (description, extra) = freezing.thaw(data, pickler.objects)
+    return revive(copies[0], description), extra
 
 
 class InitialState:
     """What the models held before their run, to be put back into those same objects."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, kept: Iterable[Any]) -> None:
         parts = freezing.parts_of(run.model)
-        new_pickler = partial(freezing.LocalPickler, kept=parts)
+        new_pickler = partial(closures.LocalPickler, kept=[*parts, *kept, *global_generators().values()])
         self._data, pickler = freezing.freeze(parts, None, new_pickler, "for reinit()")
         self._objects = pickler.objects
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydevs.errors import DEVSException
 from pydevs.tracing.base import FileTracer
-from pydevs.tracing.files import TraceFile, resume_file
+from pydevs.tracing.files import TraceFile, mark_of, resume_file
 
 if TYPE_CHECKING:
     from pydevs.model import AtomicDEVS
@@ -49,7 +49,7 @@ class TracerCell(FileTracer):
         self._write_frame(finished=False)
 
     def _save(self) -> dict[str, Any]:
-        mark = None if self.multifile else self.cell_realfile.mark()
+        mark = None if self.multifile else mark_of(self.cell_realfile)
         return {"mark": mark, "time": self.prevtime, "count": self.cell_count, "cells": self.cells}
 
     def _resume(self, saved: dict[str, Any]) -> None:

@@ -87,6 +87,11 @@ class TraceFile:
             self.close()
 
 
+def mark_of(file: object) -> Mark | None:
+    """A subclass of a built-in tracer may have opened a plain file, which is marked as any user's file is."""
+    return file.mark() if isinstance(file, TraceFile) else None
+
+
 def resume_file(name: str, mark: Mark | None, start: int = 0) -> bool:
     """Cut a built-in tracer's file back. One that does not match is moved out of the way of a new one."""
     if cut_back(name, mark, start):

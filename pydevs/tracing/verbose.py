@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydevs import _core
 from pydevs.tracing.base import CONFLUENT, EXTERNAL, INITIAL, INTERNAL, FileTracer
-from pydevs.tracing.files import TraceFile, resume_file
+from pydevs.tracing.files import TraceFile, mark_of, resume_file
 
 if TYPE_CHECKING:
     from pydevs.model import AtomicDEVS
@@ -59,8 +59,7 @@ class TracerVerbose(FileTracer):
             self.verb_file.flush()
 
     def _save(self) -> dict[str, Any]:
-        mark = self._output.mark() if isinstance(self._output, TraceFile) else None
-        return {"mark": mark, "heading": self.prevtime}
+        return {"mark": mark_of(self._output), "heading": self.prevtime}
 
     def _resume(self, saved: dict[str, Any]) -> None:
         self.startTracer(self.filename is None or resume_file(self.filename, saved["mark"]))

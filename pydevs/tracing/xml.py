@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydevs.tracing import xml_text
 from pydevs.tracing.base import FileTracer
-from pydevs.tracing.files import TraceFile, resume_file
+from pydevs.tracing.files import TraceFile, mark_of, resume_file
 
 if TYPE_CHECKING:
     from pydevs.model import AtomicDEVS
@@ -32,15 +32,23 @@ class TracerXML(FileTracer):
         if not recover:
             self.xml_file.write('<?xml version="1.0"?>\n<trace>\n')
 
+    def _can_take_back(self) -> bool:
+        """In a pipe, or a file that a subclass opened, the end tag waits for the end of the run."""
+        return isinstance(self.xml_file, TraceFile) and self.xml_file.is_regular
+
     def flush(self) -> None:
-        # A pipe cannot give the end tag back, so there it waits for the end of the run.
-        self.xml_file.end_with("</trace>" if self.xml_file.is_regular else "")
+        if self._can_take_back():
+            self.xml_file.end_with("</trace>")
+        else:
+            self.xml_file.flush()
 
     def stopTracer(self) -> None:
-        self.xml_file.end_with("</trace>")
+        if not self._can_take_back():
+            self.xml_file.write("</trace>")
+        self.flush()
 
     def _save(self) -> dict[str, Any]:
-        return {"mark": self.xml_file.mark()}
+        return {"mark": mark_of(self.xml_file)}
 
     def _resume(self, saved: dict[str, Any]) -> None:
         self.startTracer(resume_file(self.filename, saved["mark"]))

@@ -1,7 +1,0 @@
-"""The methods of Simulator for checkpoints."""
-
-from pydevs.front import Front
-
-
-class CheckpointMethods(Front):
-    pass
