@@ -1,7 +1,6 @@
 /* The behaviour table of models written in Python.
  *
- * Callbacks are looked up at each call, as Python would, so a model may replace its methods or its class
- * while it runs. The engine's reference keeps a model alive throughout, in the graveyard if it is removed.
+ * The engine's reference keeps a model alive throughout, in the graveyard if it is removed.
  */
 #include "python/engine.h"
 #include "python/verbose.h"
@@ -58,11 +57,7 @@ static int transition(void *self, Kernel *kernel, TransitionKind kind, double el
         goto failed;
 
     engine->may_restructure = true;
-    if (kind == TRANSITION_INTERNAL)
-        state = call_method(model, constants.intTransition);
-    else
-        state = call_method_with(
-            model, kind == TRANSITION_EXTERNAL ? constants.extTransition : constants.confTransition, inputs);
+    state = callback_call(&engine->callbacks, (Callback)kind, model, inputs);
     engine->may_restructure = false;
     status = assign(model, &model->state, constants.state, state);
 failed:
@@ -86,7 +81,7 @@ static int read_advance(EngineObject *engine, ModelObject *model, PyObject *valu
 static int time_advance(void *self, Kernel *kernel, double *advance)
 {
     ModelObject *model = self;
-    PyObject *value = call_method(model, constants.timeAdvance);
+    PyObject *value = callback_call(&engine_of(kernel)->callbacks, CALLBACK_TIME_ADVANCE, model, NULL);
     if (UNLIKELY(!value))
         return engine_blame(engine_of(kernel), "timeAdvance", model, NULL, NULL);
     int status = 0;

@@ -2,6 +2,7 @@
 #ifndef PYDEVS_ENGINE_H
 #define PYDEVS_ENGINE_H
 
+#include "python/callbacks.h"
 #include "python/copier.h"
 #include "python/model.h"
 
@@ -20,7 +21,6 @@ typedef struct Blame {
 struct EngineObject {
     PyObject ob_base;
     Kernel kernel;
-    Copier copier;
     PyObject *token; /* marks the routes that were built for this engine */
     int copy_mode;
     int spare_count; /* see inputs.c */
@@ -44,6 +44,8 @@ struct EngineObject {
     PyObject *shortcuts;    /* see flatten.c */
     PyObject *graveyard;    /* list of what the open step may still point to */
     Blame blame;
+    CallbackCache callbacks;
+    Copier copier;
 };
 
 extern PyTypeObject EngineType;

@@ -140,7 +140,7 @@ static PyObject *as_outputs(EngineObject *engine, ModelObject *model, PyObject *
 int python_output(void *model, Kernel *kernel)
 {
     EngineObject *engine = engine_of(kernel);
-    PyObject *outputs = call_method(model, constants.outputFnc);
+    PyObject *outputs = callback_call(&engine->callbacks, CALLBACK_OUTPUT, model, NULL);
     if (UNLIKELY(!outputs))
         return engine_blame(engine, "outputFnc", model, NULL, NULL);
     if (UNLIKELY(!PyDict_CheckExact(outputs)))

@@ -1,0 +1,15 @@
+/* Asks what an instance keeps for itself, without making the __dict__ that would slow its attributes down. */
+#ifndef PYDEVS_INSTANCE_LAYOUT_H
+#define PYDEVS_INSTANCE_LAYOUT_H
+
+#include <Python.h>
+
+/* Python 3.11 and 3.12 store attribute values inline, under keys that the class shares and only adds to.
+ * For such an object, returns the number of those keys. Otherwise returns -1 and sets `dict`, borrowed, which
+ * may be NULL. */
+Py_ssize_t instance_key_count(PyObject *object, PyObject **dict);
+
+/* Whether the keys shared by the class's instances include this name. */
+int class_shares_key(PyTypeObject *type, PyObject *name);
+
+#endif
