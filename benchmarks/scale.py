@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import resource
 import subprocess
 import sys
+from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import NamedTuple
 
@@ -76,8 +78,12 @@ def report_long_run(options: Options) -> None:
 
 
 def report_import(options: Options) -> None:
-    command = [sys.executable, "-c", _TIME_IMPORT]
-    seconds = min(float(subprocess.check_output(command)) for _ in range(options.repeat))
+    # An installed package has its bytecode ready; here one more run makes it.
+    with TemporaryDirectory() as cache:
+        command = [sys.executable, "-X", f"pycache_prefix={cache}", "-c", _TIME_IMPORT]
+        environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
+        runs = [float(subprocess.check_output(command, env=environment)) for _ in range(options.repeat + 1)]
+    seconds = min(runs)
     print(f"\n`import pydevs` takes {seconds * 1e3:.1f} ms.")
 
 

@@ -50,7 +50,7 @@ def _resolve(entry: str) -> dict[str, object]:
         return {alias: import_module(module_name)}
     module_name, names = entry.split(": ")
     source = import_module(module_name)
-    return {name: getattr(source, name) for name in names.split() if hasattr(source, name)}
+    return {name: getattr(source, name) for name in names.split()}
 
 
 def _submodule(package: str, name: str) -> ModuleType:
