@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydevs.errors import DEVSException
@@ -17,29 +18,35 @@ _Self = TypeVar("_Self", bound="ContinuationMethods")
 _MISSING = object()
 
 
+def _lock_of(run: Run) -> AbstractContextManager[object]:
+    """A real-time run steps in another thread, under a lock that it gives the Run."""
+    return getattr(run, "lock", None) or nullcontext()
+
+
 def _change(run: Run, model: AtomicDEVS, holder: object, attribute: str, value: Any, variable: str) -> None:
     """Assign the value and reschedule the model; if that fails, put all back as it was."""
-    run.check_idle()
-    if not isinstance(attribute, str):
-        raise DEVSException(f"the name of an attribute must be a string, not {attribute!r}")
-    old_value, old_elapsed = getattr(holder, attribute, _MISSING), model.elapsed
-    try:
-        setattr(holder, attribute, value)
-    except AttributeError as error:
-        raise DEVSException(f"cannot set {variable} of {model.getModelFullName()}: {error}") from error
-    if run.engine is None:
-        return
-    try:
-        model.elapsed = run.time - run.engine.clock_of(model)[1]
-        run.engine.restart(model, run.time)
-    except Exception:
-        model.elapsed = old_elapsed
-        if old_value is _MISSING:
-            delattr(holder, attribute)
-        else:
-            setattr(holder, attribute, old_value)
-        raise
-    run.tracers.tracesUser(run.time, model, variable, value)
+    with _lock_of(run):
+        run.check_idle()
+        if not isinstance(attribute, str):
+            raise DEVSException(f"the name of an attribute must be a string, not {attribute!r}")
+        old_value, old_elapsed = getattr(holder, attribute, _MISSING), model.elapsed
+        try:
+            setattr(holder, attribute, value)
+        except AttributeError as error:
+            raise DEVSException(f"cannot set {variable} of {model.getModelFullName()}: {error}") from error
+        if run.engine is None:
+            return
+        try:
+            model.elapsed = run.time - run.engine.clock_of(model)[1]
+            run.engine.restart(model, run.time)
+        except Exception:
+            model.elapsed = old_elapsed
+            if old_value is _MISSING:
+                delattr(holder, attribute)
+            else:
+                setattr(holder, attribute, old_value)
+            raise
+        run.tracers.tracesUser(run.time, model, variable, value)
 
 
 class ContinuationMethods(Front):
@@ -89,20 +96,21 @@ class ContinuationMethods(Front):
     def reinit(self) -> None:
         """Put the model objects back as they were before the first run. Tracers are removed."""
         run = self._run
-        if run.engine is not None and run.engine.busy:
-            run.check_idle()
-        if self._initial_state is not None:
-            self._initial_state.restore()
-        elif run.engine is not None and run.settings.allow_reinit:
-            raise DEVSException(
-                "reinit() has no initial state to go back to: setAllowLocalReinit() must come before the "
-                "first run, and a fork or a resumed checkpoint does not carry that state"
-            )
-        elif not run.settings.allow_reinit:
-            raise DEVSException("reinit() needs setAllowLocalReinit() before the first run")
-        run.tracers.clear()
-        run.injections = Injections()
-        run.replace_engine(None)
+        with _lock_of(run):
+            if run.engine is not None and run.engine.busy:
+                run.check_idle()
+            if self._initial_state is not None:
+                self._initial_state.restore()
+            elif run.engine is not None and run.settings.allow_reinit:
+                raise DEVSException(
+                    "reinit() has no initial state to go back to: setAllowLocalReinit() must come before the "
+                    "first run, and a fork or a resumed checkpoint does not carry that state"
+                )
+            elif not run.settings.allow_reinit:
+                raise DEVSException("reinit() needs setAllowLocalReinit() before the first run")
+            run.tracers.clear()
+            run.injections = Injections()
+            run.replace_engine(None)
 
     def fork(self: _Self) -> _Self:
         """Return an independent simulator that goes on from here; its `model` is a copy.
@@ -111,7 +119,8 @@ class ContinuationMethods(Front):
         """
         from pydevs import snapshots
 
-        run, (twin, attributes) = snapshots.fork(self._run, [self], (self, self._own_attributes()))
+        with _lock_of(self._run):
+            run, (twin, attributes) = snapshots.fork(self._run, [self], (self, self._own_attributes()))
         twin._adopt(run, attributes)
         return twin  # type: ignore[no-any-return]
 

@@ -208,3 +208,20 @@ def test_refused_change_leaves_the_model_as_it_was():
     with pytest.raises(DEVSException, match="must be a string"):
         sim.setModelAttribute(sim.model, 3, 1)
     assert (sim.model.period, sim.nextEventTime()) == (5, 5)
+
+
+def test_fork_waits_for_a_real_time_step():
+    in_step, may_leave = threading.Event(), threading.Event()
+
+    def listener(bag):
+        in_step.set()
+        may_leave.wait(10)
+
+    sim = simulator(timer("t", 0.001, 1000))
+    sim.setRealTime()
+    sim.setListenPorts(sim.model.out, listener)
+    sim.setTerminationTime(0.001)
+    sim.simulate()
+    assert in_step.wait(10)
+    threading.Timer(0.05, may_leave.set).start()
+    assert sim.fork().model.state == 1
