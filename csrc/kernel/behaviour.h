@@ -19,10 +19,14 @@ typedef struct Message {
     Word word;
 } Message;
 
-/* Functions that return int give 0, or -1 after recording their error with the host. */
+/* Functions that return int give 0, or -1 after recording their error with the host.
+ *
+ * Words are copied and encoded together, so that what they share stays shared. */
 struct MessageType {
-    /* Gives a word that the caller owns and that later changes to the original cannot reach. */
-    int (*copy)(Kernel *kernel, Word original, Word *copy);
+    /* Replaces borrowed words by owned ones that later changes to the originals cannot reach. */
+    int (*copy)(Kernel *kernel, Word *words, size_t count);
+    int (*encode)(Kernel *kernel, const Word *words, size_t count, ByteVector *bytes);
+    int (*decode)(Kernel *kernel, const char *bytes, size_t size, Word *words, size_t count);
     /* NULL when words own nothing. */
     void (*release)(Word word);
 };
@@ -49,6 +53,18 @@ typedef struct Behaviour {
     /* `inbox` is the first delivery, or NO_DELIVERY. The messages stay the kernel's. */
     int (*transition)(void *model, Kernel *kernel, TransitionKind kind, double elapsed, uint32_t inbox);
     int (*time_advance)(void *model, Kernel *kernel, double *advance);
+
+    /* The rest serves distributed runs. A saved state can be restored many times before it is discarded. */
+    int (*save)(void *model, Kernel *kernel, void **saved);
+    int (*restore)(void *model, Kernel *kernel, void *saved);
+    void (*discard)(void *saved);
+    /* Appends bytes that are equal only for equal states. */
+    int (*fingerprint)(void *model, Kernel *kernel, ByteVector *bytes);
+    /* 0 when the model promises nothing. */
+    int (*lookahead)(void *model, Kernel *kernel, double *lookahead);
+    /* Inlets travel between ranks as numbers. `inlet_at` gives NULL for a wrong one. */
+    uint32_t (*inlet_number)(void *model, void *inlet);
+    void *(*inlet_at)(void *model, uint32_t number);
 } Behaviour;
 
 #endif

@@ -24,6 +24,19 @@ static inline bool stamp_equal(Stamp a, Stamp b)
     return a.time == b.time && a.age == b.age;
 }
 
+static inline Stamp stamp_min(Stamp a, Stamp b)
+{
+    return stamp_before(b, a) ? b : a;
+}
+
+static inline Stamp stamp_max(Stamp a, Stamp b)
+{
+    return stamp_before(a, b) ? b : a;
+}
+
+/* Real time, for deadlines and measurements. */
+double monotonic_seconds(void);
+
 /* The whole number nearest to the exact product x * scale, for 0 <= x * scale < 2^53. */
 static inline double clock_ticks(double x, double scale)
 {

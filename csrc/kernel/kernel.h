@@ -51,6 +51,9 @@ typedef enum Fault {
     FAULT_BAD_ADVANCE, /* `fault_value` is negative or NaN */
     FAULT_DUE_IN_PAST, /* `fault_value` is the time */
     FAULT_ZERO_TIME_LOOP,
+    FAULT_EARLY_OUTPUT,   /* against the lookahead in `fault_value` */
+    FAULT_CHANGED_OUTPUT, /* likewise */
+    FAULT_PROTOCOL,       /* the ranks broke an invariant of their synchronisation */
     FAULT_SCHEDULER, /* it announced an event and then gave no model */
 } Fault;
 
@@ -88,6 +91,7 @@ struct Kernel {
     TieNode *tie_root;    /* set for Classic DEVS; borrowed from the host */
     int64_t zero_time_limit, steps_this_instant;
     uint64_t steps, transitions;
+    double last_advance;
     volatile bool pause; /* ends kernel_run before its next step */
     bool step_is_open, advance_has_vanished;
 

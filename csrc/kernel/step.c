@@ -37,6 +37,7 @@ static inline int ask_advance(Kernel *kernel, Atomic *atomic, Stamp since)
             return kernel_fail(kernel, FAULT_BAD_ADVANCE, atomic, advance);
         advance = 0;
     }
+    kernel->last_advance = advance;
     atomic->last = since;
     atomic->exact_next = since.time + advance;
     double due = clock_round(atomic->exact_next, kernel->scale);

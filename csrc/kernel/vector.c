@@ -1,7 +1,5 @@
 #include "kernel/vector.h"
 
-#include <string.h>
-
 int vector_grow(void *items, size_t *capacity, size_t wanted, size_t item_size)
 {
     size_t larger = *capacity ? *capacity * 2 : 4;

@@ -6,6 +6,7 @@
 #include <stddef.h>
 #include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
@@ -28,6 +29,11 @@ int vector_grow(void *items, size_t *capacity, size_t wanted, size_t item_size);
 #define VECTOR_PUSH(vector, ...)                                                                             \
     (VECTOR_RESERVE(vector, (vector).count + 1) < 0 ? -1                                                     \
                                                     : ((vector).items[(vector).count++] = (__VA_ARGS__), 0))
+
+#define VECTOR_DROP_FRONT(vector, dropped)                                                                   \
+    ((dropped) ? (void)memmove((vector).items, (vector).items + (dropped),                                   \
+                               ((vector).count -= (dropped)) * sizeof *(vector).items)                       \
+               : (void)0)
 
 #define VECTOR_FREE(vector)                                                                                  \
     (free((void *)(vector).items), (vector).items = NULL, (vector).count = (vector).capacity = 0)

@@ -1,8 +1,6 @@
 /* The methods of Engine. pydevs/_core.pyi describes them. */
 #include "python/engine.h"
 
-#include <time.h>
-
 #define ENGINE ((EngineObject *)self)
 
 static PyObject *leave(PyObject *self, int status)
@@ -90,13 +88,6 @@ static PyObject *listen(PyObject *self, PyObject *args)
 }
 
 /* Running */
-
-static double monotonic_seconds(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
-}
 
 static int before_step(Kernel *kernel)
 {

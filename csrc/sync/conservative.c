@@ -1,0 +1,338 @@
+/* Conservative synchronisation: work is done only when no earlier input can come.
+ *
+ * Each rank promises those that it sends to that all its events before some step are on their way (Chandy and
+ * Misra, 1979). With a lookahead, it computes the outputs of a window ahead, on saved states, and promises
+ * the whole window. Ranks without a cycle form a pipeline by their promises alone. Where promises stall, GVT
+ * says which step is safe.
+ */
+#include "sync/rank.h"
+
+typedef struct Foresight {
+    double lookahead;
+    double scheduled_at; /* when its next internal transition got its time */
+    bool on_border;      /* it has a route to another rank */
+    bool queued;         /* in `unforeseen` */
+    EventVector sent;    /* to other ranks ahead of time, until the real output confirms it */
+} Foresight;
+
+typedef struct Conservative {
+    Foresight *foresights; /* one for each atomic */
+    Scheduler *unforeseen; /* the border's outputs that are yet to be computed ahead */
+    size_t unforeseen_count;
+    IndexVector due;
+    double lookahead;     /* the least on the border */
+    bool *sends_to;       /* for each rank */
+    Stamp *promised;      /* by each rank */
+    Stamp least_promised; /* of those */
+    Stamp own_promise;
+} Conservative;
+
+static inline Foresight *foresight_of(const Sync *sync, const Atomic *atomic)
+{
+    return &((Conservative *)sync->protocol_state)->foresights[atomic->index];
+}
+
+static void forget_sent(Foresight *foresight)
+{
+    while (foresight->sent.count)
+        parcel_free(foresight->sent.items[--foresight->sent.count].parcel);
+}
+
+/* Queues the atomic's next output, which has a new time, for computing ahead. */
+static int expect_output(Sync *sync, const Atomic *atomic)
+{
+    Conservative *self = sync->protocol_state;
+    Foresight *foresight = foresight_of(sync, atomic);
+    if (!foresight->on_border || self->lookahead == 0)
+        return 0;
+    bool active = atomic->next.time != NEVER;
+    self->unforeseen_count += (size_t)active - (size_t)foresight->queued;
+    foresight->queued = active;
+    int status = self->unforeseen->type->update(self->unforeseen, atomic->index, atomic->next.time);
+    return status < 0 ? sync_no_memory(sync) : 0;
+}
+
+void sync_note_receiver(Sync *sync, const Atomic *sender, const Atomic *receiver)
+{
+    if (sync_owns(sync, receiver->index))
+        return;
+    ((Conservative *)sync->protocol_state)->sends_to[sync->options.owners[receiver->index]] = true;
+    foresight_of(sync, sender)->on_border = true;
+}
+
+static int survey(Sync *sync, Atomic *atomic)
+{
+    Conservative *self = sync->protocol_state;
+    Foresight *foresight = foresight_of(sync, atomic);
+    foresight->scheduled_at = -NEVER;
+    if (sync->host->find_receivers(sync->host, sync, atomic) < 0 ||
+        atomic->behaviour->lookahead(atomic->model, sync->kernel, &foresight->lookahead) < 0)
+        return kernel_fail(sync->kernel, FAULT_HOST, atomic, 0);
+    if (foresight->on_border)
+        self->lookahead = fmin(self->lookahead, foresight->lookahead);
+    return 0;
+}
+
+static void on_promise(Sync *sync, int rank, Stamp promise)
+{
+    Conservative *self = sync->protocol_state;
+    self->least_promised = self->promised[rank] = promise;
+    for (int other = 0; other < sync->options.ranks; other++)
+        self->least_promised = stamp_min(self->least_promised, self->promised[other]);
+}
+
+static int start(Sync *sync)
+{
+    const Stamp never = {NEVER, 0}, nothing = {-NEVER, 0};
+    size_t ranks = (size_t)sync->options.ranks, slots = sync->kernel->slot_count;
+    Conservative *self = sync->protocol_state = calloc(1, sizeof *self);
+    if (!self || !(self->foresights = calloc(slots + 1, sizeof *self->foresights)) ||
+        !(self->sends_to = calloc(ranks, sizeof *self->sends_to)) ||
+        !(self->promised = calloc(ranks, sizeof *self->promised)) || !(self->unforeseen = activity_heap_new()) ||
+        self->unforeseen->type->reserve(self->unforeseen, slots) < 0 || VECTOR_RESERVE(self->due, slots) < 0)
+        return sync_no_memory(sync);
+    self->lookahead = NEVER;
+    self->own_promise = nothing;
+    for (size_t i = 0; i < slots; i++)
+        if (sync->processes[i].atomic && survey(sync, sync->processes[i].atomic) < 0)
+            return -1;
+    for (size_t i = 0; i < slots; i++)
+        if (sync->processes[i].atomic && expect_output(sync, sync->processes[i].atomic) < 0)
+            return -1;
+    for (int rank = 0; rank < sync->options.ranks; rank++) {
+        self->promised[rank] = nothing;
+        bool unconnected = rank != sync->options.rank && !self->sends_to[rank];
+        if (unconnected && wire_put(sync, rank, ITEM_PROMISE, &never, sizeof never) < 0)
+            return -1;
+    }
+    on_promise(sync, sync->options.rank, never);
+    return 0;
+}
+
+static void stop(Sync *sync)
+{
+    Conservative *self = sync->protocol_state;
+    if (!self)
+        return;
+    for (uint32_t i = 0; self->foresights && i < sync->kernel->slot_count; i++) {
+        forget_sent(&self->foresights[i]);
+        VECTOR_FREE(self->foresights[i].sent);
+    }
+    if (self->unforeseen)
+        self->unforeseen->type->destroy(self->unforeseen);
+    VECTOR_FREE(self->due);
+    free(self->foresights);
+    free(self->sends_to);
+    free(self->promised);
+    free(self);
+}
+
+/* Several senders are ranked by their unrounded times, which an early event knows only nearly. */
+static bool order_is_open(const Process *process, Stamp stamp)
+{
+    size_t count = process_count_inputs(process, process->consumed, stamp);
+    for (size_t i = 0; count > 1 && i < count; i++)
+        if (process->inputs.items[process->consumed + i].early)
+            return true;
+    return false;
+}
+
+static bool may_run(Sync *sync, const Process *process)
+{
+    const Conservative *self = sync->protocol_state;
+    Stamp stamp = key_stamp(process->key);
+    if (!key_before(sync->verdict.gvt, process->key))
+        return true;
+    if (key_phase(process->key) == PHASE_OUTPUT)
+        return !stamp_before(self->least_promised, stamp);
+    return stamp_before(stamp, self->least_promised) && !order_is_open(process, stamp);
+}
+
+static int break_promise(Sync *sync, Process *process, Fault fault)
+{
+    discard_outgoing(sync);
+    kernel_fail(sync->kernel, fault, process->atomic, foresight_of(sync, process->atomic)->lookahead);
+    return process_fail(sync, process);
+}
+
+/* Whether the real output sends to other ranks just what was sent ahead. */
+static bool confirms(const Sync *sync, const EventVector *sent)
+{
+    size_t matched = 0;
+    for (size_t i = 0; i < sync->outgoing.count; i++) {
+        const Event *event = &sync->outgoing.items[i];
+        if (sync_owns(sync, event->target))
+            continue;
+        if (matched == sent->count)
+            return false;
+        const Event *early = &sent->items[matched++];
+        ByteVector real = event->parcel->encoded, foreseen = early->parcel->encoded;
+        if (event->target != early->target || real.count != foreseen.count ||
+            memcmp(real.items, foreseen.items, real.count) != 0)
+            return false;
+    }
+    return matched == sent->count;
+}
+
+static int post(Sync *sync, Event *event, const EventVector *sent)
+{
+    if (sync_owns(sync, event->target)) {
+        Event local = *event;
+        event->parcel = NULL;
+        return process_insert(sync, &sync->processes[local.target], local);
+    }
+    if (!sent->count)
+        return wire_put_event(sync, ITEM_EVENT, event);
+    return sent->items[0].sender_next == event->sender_next ? 0 : wire_put_event(sync, ITEM_AMEND, event);
+}
+
+static int output(Sync *sync, Process *process)
+{
+    const Conservative *self = sync->protocol_state;
+    Foresight *foresight = foresight_of(sync, process->atomic);
+    Stamp stamp = process->atomic->next;
+    if (UNLIKELY(process_output(sync, process, COLLECT_ALL) < 0))
+        return process_fail(sync, process);
+    double earliest = clock_round(foresight->scheduled_at + foresight->lookahead, sync->kernel->scale);
+    if (UNLIKELY(sync->outgoing.count && stamp.time < earliest))
+        return break_promise(sync, process, FAULT_EARLY_OUTPUT);
+    if ((foresight->sent.count || stamp_before(stamp, self->own_promise)) && !confirms(sync, &foresight->sent))
+        return break_promise(sync, process, FAULT_CHANGED_OUTPUT);
+
+    for (size_t i = 0; i < sync->outgoing.count; i++)
+        if (post(sync, &sync->outgoing.items[i], &foresight->sent) < 0)
+            return -1;
+    discard_outgoing(sync);
+    forget_sent(foresight);
+    process->output_done = true;
+    return queue_refresh(sync, process);
+}
+
+static int transition(Sync *sync, Process *process)
+{
+    Atomic *atomic = process->atomic;
+    Foresight *foresight = foresight_of(sync, atomic);
+    Stamp stamp = key_stamp(process->key), was_due = atomic->next;
+    size_t inputs = process_count_inputs(process, 0, stamp);
+    Outcome outcome = {0};
+    if (UNLIKELY(process_transition(sync, process, stamp, process->output_done, 0, inputs) < 0))
+        return process_fail(sync, process);
+    bool moved = !stamp_equal(atomic->next, was_due);
+    if (UNLIKELY(moved && foresight->sent.count))
+        return break_promise(sync, process, FAULT_CHANGED_OUTPUT);
+    if (UNLIKELY(process_outcome(sync, process, &outcome) < 0))
+        return process_fail(sync, process);
+    if (process_commit(sync, process, stamp, &outcome) < 0)
+        return -1;
+    process_drop_inputs(process, inputs);
+    process->output_done = false;
+    if (moved)
+        foresight->scheduled_at = stamp.time;
+    return moved && expect_output(sync, atomic) < 0 ? -1 : queue_refresh(sync, process);
+}
+
+static int receive(Sync *sync, ItemKind kind, Event event)
+{
+    Process *process = &sync->processes[event.target];
+    if (kind == ITEM_EVENT)
+        return process_insert(sync, process, event);
+    /* An event that is gone was alone in its step, so its rank did not matter. */
+    Event *early = process_find(process, &event);
+    if (!early)
+        return 0;
+    Event amended = process_take(process, early);
+    amended.sender_next = event.sender_next;
+    return process_insert(sync, process, amended);
+}
+
+/* If the output fails here it will fail for real, at a step before any that misses its events. */
+static int foresee(Sync *sync, Process *process)
+{
+    Atomic *atomic = process->atomic;
+    Foresight *foresight = foresight_of(sync, atomic);
+    void *saved;
+    if (process->output_done || process->failure)
+        return 0;
+    if (atomic->behaviour->save(atomic->model, sync->kernel, &saved) < 0)
+        return kernel_fail(sync->kernel, FAULT_HOST, atomic, 0);
+    sync->status.counters.early_outputs++;
+    int status = 0;
+    if (process_output(sync, process, COLLECT_REMOTE) < 0) {
+        void *failure = sync->host->capture_failure(sync->host, atomic);
+        if (failure)
+            sync->host->release(failure);
+        status = failure ? 0 : -1;
+    }
+    if (status == 0)
+        status = atomic->behaviour->restore(atomic->model, sync->kernel, saved);
+    atomic->behaviour->discard(saved);
+
+    for (size_t i = 0; status == 0 && i < sync->outgoing.count; i++) {
+        Event *event = &sync->outgoing.items[i];
+        event->early = true;
+        status = wire_put_event(sync, ITEM_EVENT, event);
+        if (status == 0 && VECTOR_PUSH(foresight->sent, *event) < 0)
+            return sync_no_memory(sync);
+        if (status == 0)
+            event->parcel = NULL;
+    }
+    discard_outgoing(sync);
+    return status;
+}
+
+static int foresee_until(Sync *sync, double end)
+{
+    Conservative *self = sync->protocol_state;
+    Scheduler *unforeseen = self->unforeseen;
+    for (double time; self->unforeseen_count;) {
+        unforeseen->type->earliest(unforeseen, &time);
+        if (time >= end)
+            break;
+        self->due.count = 0;
+        unforeseen->type->take(unforeseen, time, &self->due);
+        self->unforeseen_count -= self->due.count;
+        for (size_t i = 0; i < self->due.count; i++) {
+            self->foresights[self->due.items[i]].queued = false;
+            if (foresee(sync, &sync->processes[self->due.items[i]]) < 0)
+                return -1;
+        }
+    }
+    return 0;
+}
+
+static int end_turn(Sync *sync, bool worked)
+{
+    Conservative *self = sync->protocol_state;
+    Key least;
+    if (queue_least(sync, &least) < 0)
+        return -1;
+    /* A transition, this rank's own or one caused by input yet to come, gives output one age later at best. */
+    Stamp input = stamp_max(self->least_promised, key_stamp(sync->verdict.gvt));
+    Stamp promise = stamp_min((Stamp){least.time, (least.tick + 1) / 2}, (Stamp){input.time, input.age + 1});
+    if (self->lookahead > 0 && promise.time > -NEVER) {
+        double end = clock_round(promise.time + self->lookahead, sync->kernel->scale);
+        if (foresee_until(sync, end) < 0)
+            return -1;
+        promise = stamp_max(promise, (Stamp){end, 0});
+    }
+
+    /* Idle ranks in a cycle would otherwise promise each other one more age for ever. */
+    if (!stamp_before(self->own_promise, promise) || !(worked || promise.time > self->own_promise.time))
+        return 0;
+    self->own_promise = promise;
+    for (int rank = 0; rank < sync->options.ranks; rank++)
+        if (self->sends_to[rank] && wire_put(sync, rank, ITEM_PROMISE, &promise, sizeof promise) < 0)
+            return -1;
+    return 0;
+}
+
+const Protocol conservative_protocol = {
+    .start = start,
+    .stop = stop,
+    .may_run = may_run,
+    .output = output,
+    .transition = transition,
+    .receive = receive,
+    .on_promise = on_promise,
+    .end_turn = end_turn,
+};

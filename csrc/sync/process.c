@@ -1,0 +1,154 @@
+/* Runs one atomic's outputs and transitions through the kernel, apart from the rest of their step. */
+#include "sync/rank.h"
+
+static inline bool event_before(const Event *a, const Event *b)
+{
+    if (!stamp_equal(a->stamp, b->stamp))
+        return stamp_before(a->stamp, b->stamp);
+    return a->sender_next != b->sender_next ? a->sender_next < b->sender_next : a->sender_order < b->sender_order;
+}
+
+int process_insert(Sync *sync, Process *process, Event event)
+{
+    if (VECTOR_PUSH(process->inputs, event) < 0) {
+        parcel_free(event.parcel);
+        return sync_no_memory(sync);
+    }
+    Event *inputs = process->inputs.items;
+    size_t hole = process->inputs.count - 1;
+    for (; hole > process->consumed && event_before(&event, &inputs[hole - 1]); hole--)
+        inputs[hole] = inputs[hole - 1];
+    inputs[hole] = event;
+    return queue_refresh(sync, process);
+}
+
+Event *process_find(Process *process, const Event *like)
+{
+    for (size_t i = process->inputs.count; i > process->consumed; i--) {
+        Event *event = &process->inputs.items[i - 1];
+        if (event->sender_order == like->sender_order && stamp_equal(event->stamp, like->stamp))
+            return event;
+    }
+    return NULL;
+}
+
+Event process_take(Process *process, Event *input)
+{
+    Event taken = *input;
+    size_t behind = (size_t)(process->inputs.items + --process->inputs.count - input);
+    memmove(input, input + 1, behind * sizeof *input);
+    return taken;
+}
+
+size_t process_count_inputs(const Process *process, size_t first, Stamp stamp)
+{
+    size_t end = first;
+    while (end < process->inputs.count && stamp_equal(process->inputs.items[end].stamp, stamp))
+        end++;
+    return end - first;
+}
+
+void process_drop_inputs(Process *process, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        parcel_free(process->inputs.items[i].parcel);
+    VECTOR_DROP_FRONT(process->inputs, count);
+    process->consumed -= count < process->consumed ? count : process->consumed;
+}
+
+void discard_outgoing(Sync *sync)
+{
+    while (sync->outgoing.count)
+        parcel_free(sync->outgoing.items[--sync->outgoing.count].parcel);
+}
+
+static int collect_event(Sync *sync, const Atomic *sender, const Atomic *target)
+{
+    const MessageType *type = sync->host->message_type;
+    Parcel *parcel = (sync_owns(sync, target->index) ? parcel_copy : parcel_encode)(sync->kernel, type, target);
+    if (!parcel)
+        return -1;
+    Event event = {sender->next, sender->exact_next, sender->order, parcel, target->index, false};
+    if (VECTOR_PUSH(sync->outgoing, event) == 0)
+        return 0;
+    parcel_free(parcel);
+    return sync_no_memory(sync);
+}
+
+int process_output(Sync *sync, Process *process, Collect collect)
+{
+    Kernel *kernel = sync->kernel;
+    Atomic *atomic = process->atomic;
+    kernel->clock = atomic->next;
+    if (UNLIKELY(atomic->next.age > kernel->zero_time_limit))
+        return kernel_fail(kernel, FAULT_ZERO_TIME_LOOP, NULL, 0);
+    int status = kernel_output(kernel, atomic);
+    for (size_t i = 0; status == 0 && collect != COLLECT_NONE && i < kernel->marked.count; i++) {
+        const Atomic *target = kernel->marked.items[i];
+        if (target->inbox_first != NO_DELIVERY && (collect == COLLECT_ALL || !sync_owns(sync, target->index)))
+            status = collect_event(sync, atomic, target);
+    }
+    kernel_clear_step(kernel);
+    if (UNLIKELY(status < 0))
+        discard_outgoing(sync);
+    return status;
+}
+
+int process_transition(Sync *sync, Process *process, Stamp stamp, bool fired, size_t first, size_t count)
+{
+    Kernel *kernel = sync->kernel;
+    kernel->clock = stamp;
+    if (fired)
+        kernel_mark(kernel, process->atomic, TRANSITION_INTERNAL);
+    int status = 0;
+    for (size_t i = first; status == 0 && i < first + count; i++)
+        status = parcel_deliver(kernel, process->inputs.items[i].parcel, process->atomic);
+    if (status == 0)
+        status = kernel_transition(kernel, process->atomic);
+    kernel->messages.count = 0; /* they are the parcels' */
+    kernel_clear_step(kernel);
+    return status;
+}
+
+int process_fail(Sync *sync, Process *process)
+{
+    process->failure = sync->host->capture_failure(sync->host, process->atomic);
+    if (!process->failure)
+        return kernel_fail(sync->kernel, FAULT_HOST, NULL, 0);
+    return VECTOR_PUSH(sync->failed, process) < 0 ? sync_no_memory(sync) : queue_refresh(sync, process);
+}
+
+void process_revive(Sync *sync, Process *process)
+{
+    sync->host->release(process->failure);
+    process->failure = NULL;
+    for (size_t i = 0; i < sync->failed.count; i++)
+        if (sync->failed.items[i] == process)
+            sync->failed.items[i] = sync->failed.items[--sync->failed.count];
+}
+
+int process_outcome(Sync *sync, Process *process, Outcome *outcome)
+{
+    outcome->advance = sync->kernel->last_advance;
+    if (UNLIKELY(sync->host->record) && !(outcome->record = sync->host->record(sync->host, process->atomic)))
+        return kernel_fail(sync->kernel, FAULT_HOST, NULL, 0);
+    return 0;
+}
+
+void outcome_release(const Sync *sync, Outcome *outcome)
+{
+    if (outcome->record)
+        sync->host->release(outcome->record);
+    outcome->record = NULL;
+}
+
+int process_commit(Sync *sync, Process *process, Stamp stamp, Outcome *outcome)
+{
+    sync->status.counters.transitions++;
+    sync->status.last_step = stamp_max(sync->status.last_step, stamp);
+    if (LIKELY(!outcome->record))
+        return 0;
+    int status = sync->host->commit(sync->host, process->atomic, outcome->record, outcome->advance);
+    outcome_release(sync, outcome);
+    return status < 0 ? kernel_fail(sync->kernel, FAULT_HOST, NULL, 0) : 0;
+}

@@ -1,0 +1,219 @@
+/* What the files of csrc/sync share. Functions that return int give 0, or -1 with the kernel's `fault` set. */
+#ifndef PYDEVS_RANK_H
+#define PYDEVS_RANK_H
+
+#include "sync/parcel.h"
+#include "sync/sync.h"
+
+/* Work is ordered by step, and within a step outputs come before transitions. */
+typedef enum Phase { PHASE_OUTPUT, PHASE_TRANSITION } Phase;
+
+typedef struct Key {
+    double time;
+    int64_t tick; /* twice the age, plus the phase */
+} Key;
+
+#define KEY_NEVER ((Key){NEVER, 0})
+
+static inline Key key_of(Stamp stamp, Phase phase)
+{
+    return (Key){stamp.time, 2 * stamp.age + phase};
+}
+
+static inline Stamp key_stamp(Key key)
+{
+    return (Stamp){key.time, key.tick / 2};
+}
+
+static inline Phase key_phase(Key key)
+{
+    return (Phase)(key.tick % 2);
+}
+
+static inline bool key_before(Key a, Key b)
+{
+    return a.time < b.time || (a.time == b.time && a.tick < b.tick);
+}
+
+static inline Key key_min(Key a, Key b)
+{
+    return key_before(b, a) ? b : a;
+}
+
+/* All that one output sends to one atomic. The sender's next time and order rank it within the bag. */
+typedef struct Event {
+    Stamp stamp;
+    double sender_next;
+    int64_t sender_order;
+    Parcel *parcel; /* owned */
+    uint32_t target;
+    bool early; /* sent ahead of its time, so that `sender_next` may still change a little */
+} Event;
+
+typedef VECTOR(Event) EventVector;
+
+/* An atomic of this rank. */
+typedef struct Process {
+    Atomic *atomic;
+    EventVector inputs; /* in order */
+    size_t consumed;    /* how many of them its transitions have had */
+    bool output_done;   /* that of its next internal transition */
+    uint32_t position;  /* in the queue, or NO_POSITION */
+    Key key;            /* of its next work, or of the work that failed */
+    double scheduled_for; /* the time that the scheduler has for it, if any */
+    void *failure;      /* owned; while it is set, the process stands still */
+} Process;
+
+/* What a transition leaves for its commit. */
+typedef struct Outcome {
+    void *record; /* owned; may be NULL */
+    double advance;
+} Outcome;
+
+typedef enum ItemKind {
+    ITEM_EVENT,
+    ITEM_CANCEL, /* an anti-message */
+    ITEM_AMEND,  /* the final `sender_next` of an early event */
+    ITEM_PROMISE,
+    ITEM_REPORT,
+    ITEM_VERDICT,
+} ItemKind;
+
+typedef struct Protocol {
+    int (*start)(Sync *sync);
+    void (*stop)(Sync *sync); /* frees `protocol_state`, which may be NULL or half made */
+    bool (*may_run)(Sync *sync, const Process *process);
+    /* These two return -1 only for what must end the run; a failing model goes to process_fail. */
+    int (*output)(Sync *sync, Process *process);
+    int (*transition)(Sync *sync, Process *process);
+    /* An event, cancellation or amendment from another rank. Takes over the parcel. */
+    int (*receive)(Sync *sync, ItemKind kind, Event event);
+    /* The rest is optional. */
+    int (*on_gvt)(Sync *sync);
+    void (*on_promise)(Sync *sync, int rank, Stamp promise);
+    int (*end_turn)(Sync *sync, bool worked);
+} Protocol;
+
+extern const Protocol optimistic_protocol, conservative_protocol;
+
+/* Counts events by the round in which they were sent; at most three rounds are live at once. */
+enum { LIVE_ROUNDS = 4 };
+
+typedef struct Report {
+    Key least;
+    uint64_t executed, undone; /* since the last report */
+    bool wants_cut, has_failed;
+} Report;
+
+typedef struct Verdict {
+    Key gvt;
+    double limit; /* no work later than this */
+    Stamp bound;
+    uint64_t expected; /* events sent to the receiver before the reports that led to this */
+    bool done;
+} Verdict;
+
+/* Rank 0's part in the rounds. */
+typedef struct Referee {
+    Report sum;
+    int reports;
+    uint64_t *incoming; /* for each rank */
+    double pace;        /* how far GVT lately moved in a round */
+    double lead;        /* in rounds */
+    double granted;     /* the highest limit so far */
+} Referee;
+
+struct Sync {
+    Kernel *kernel;
+    SyncHost *host;
+    SyncOptions options;
+    const Protocol *protocol;
+    void *protocol_state;
+    SyncStatus status;
+
+    Process *processes; /* one for each atomic; `atomic` is NULL in those of other ranks */
+    VECTOR(Process *) queue, failed;
+    double horizon; /* the scheduler holds only later events; earlier ones are in the queue */
+    EventVector outgoing;
+    ByteVector *outboxes; /* for each rank */
+    ByteVector scratch;
+
+    Verdict verdict;
+    uint32_t round; /* of the next report */
+    bool owes_report;
+    Report report;                  /* in the making */
+    uint64_t *sent;                 /* to each rank, since the last report */
+    uint64_t received[LIVE_ROUNDS]; /* by the sender's round */
+    Referee referee;
+};
+
+static inline int sync_no_memory(Sync *sync)
+{
+    return kernel_fail(sync->kernel, FAULT_NO_MEMORY, NULL, 0);
+}
+
+static inline int sync_broken(Sync *sync)
+{
+    return kernel_fail(sync->kernel, FAULT_PROTOCOL, NULL, 0);
+}
+
+static inline bool sync_owns(const Sync *sync, uint32_t index)
+{
+    return sync->options.owners[index] == sync->options.rank;
+}
+
+/* work_queue.c */
+
+/* Call it whenever a process's clocks, inputs or failure have changed. */
+int queue_refresh(Sync *sync, Process *process);
+/* The key of the rank's next work; KEY_NEVER if there is none. */
+int queue_least(Sync *sync, Key *least);
+/* The process that has that work. */
+int queue_first(Sync *sync, Key least, Process **process);
+
+/* process.c */
+
+/* Takes over the parcel. */
+int process_insert(Sync *sync, Process *process, Event event);
+/* The unconsumed input with this stamp and sender, or NULL. */
+Event *process_find(Process *process, const Event *like);
+/* Removes one of its inputs, whose parcel the caller then owns. */
+Event process_take(Process *process, Event *input);
+/* How many inputs from `first` on are for that step. */
+size_t process_count_inputs(const Process *process, size_t first, Stamp stamp);
+void process_drop_inputs(Process *process, size_t count);
+
+typedef enum Collect { COLLECT_NONE, COLLECT_REMOTE, COLLECT_ALL } Collect;
+
+/* Calls the model's output. The events go to `outgoing`, which was empty. */
+int process_output(Sync *sync, Process *process, Collect collect);
+void discard_outgoing(Sync *sync);
+/* Makes the model's transition with `count` inputs from `first`. It is internal too if its output was given. */
+int process_transition(Sync *sync, Process *process, Stamp stamp, bool fired, size_t first, size_t count);
+/* Parks the process after its model failed, unless the error must end the run. */
+int process_fail(Sync *sync, Process *process);
+void process_revive(Sync *sync, Process *process);
+/* Describes the transition just made. */
+int process_outcome(Sync *sync, Process *process, Outcome *outcome);
+void outcome_release(const Sync *sync, Outcome *outcome);
+/* Makes the transition final, and releases its outcome. */
+int process_commit(Sync *sync, Process *process, Stamp stamp, Outcome *outcome);
+
+/* wire.c */
+
+/* The parcel is borrowed. */
+int wire_put_event(Sync *sync, ItemKind kind, const Event *event);
+int wire_put(Sync *sync, int rank, ItemKind kind, const void *body, size_t size);
+int wire_flush(Sync *sync);
+/* Returns 1 if anything came. */
+int wire_receive(Sync *sync);
+
+/* gvt.c */
+
+void gvt_note_sent(Sync *sync, int rank, Stamp stamp);
+int gvt_take_report(Sync *sync, const char *body, size_t size);
+int gvt_take_verdict(Sync *sync, Verdict verdict);
+/* Reports if a report is due and can be given. */
+int gvt_report(Sync *sync);
+
+#endif

@@ -1,0 +1,161 @@
+/* A rank's life and its loop. */
+#include "sync/rank.h"
+
+enum { WORK_BETWEEN_CLOCK_READS = 4 };
+
+static int start(Sync *sync)
+{
+    Kernel *kernel = sync->kernel;
+    size_t ranks = (size_t)sync->options.ranks;
+    sync->processes = calloc(kernel->slot_count + 1, sizeof *sync->processes);
+    sync->outboxes = calloc(ranks, sizeof *sync->outboxes);
+    sync->sent = calloc(ranks, sizeof *sync->sent);
+    sync->referee.incoming = calloc(ranks, sizeof *sync->referee.incoming);
+    if (!sync->processes || !sync->outboxes || !sync->sent || !sync->referee.incoming ||
+        VECTOR_RESERVE(sync->queue, kernel->slot_count) < 0)
+        return sync_no_memory(sync);
+    for (uint32_t i = 0; i < kernel->slot_count; i++) {
+        Atomic *atomic = kernel_atomic(kernel, i);
+        if (kernel_move(kernel, atomic, PLACE_NOWHERE) < 0)
+            return -1;
+        if (!sync_owns(sync, i))
+            continue;
+        sync->processes[i] = (Process){.atomic = atomic, .position = NO_POSITION};
+        if (queue_refresh(sync, &sync->processes[i]) < 0)
+            return -1;
+    }
+    kernel->present.count = 0;
+    return sync->protocol->start(sync);
+}
+
+Sync *sync_new(Kernel *kernel, SyncHost *host, SyncOptions options)
+{
+    Sync *sync = malloc(sizeof *sync);
+    if (!sync) {
+        kernel_fail(kernel, FAULT_NO_MEMORY, NULL, 0);
+        return NULL;
+    }
+    *sync = (Sync){
+        .kernel = kernel,
+        .host = host,
+        .options = options,
+        .protocol = options.conservative ? &conservative_protocol : &optimistic_protocol,
+        .status = {.settled = kernel->clock, .last_step = kernel->clock},
+        .horizon = kernel->clock.time,
+        .verdict = {.gvt = {-NEVER, 0}, .limit = -NEVER, .bound = options.bound},
+        .round = 1,
+        .owes_report = true,
+        .report = {.least = KEY_NEVER},
+        .referee = {.sum = {.least = KEY_NEVER}, .granted = -NEVER},
+    };
+    if (start(sync) == 0)
+        return sync;
+    sync_free(sync);
+    return NULL;
+}
+
+void sync_free(Sync *sync)
+{
+    if (!sync)
+        return;
+    sync->protocol->stop(sync);
+    for (uint32_t i = 0; sync->processes && i < sync->kernel->slot_count; i++) {
+        Process *process = &sync->processes[i];
+        process_drop_inputs(process, process->inputs.count);
+        VECTOR_FREE(process->inputs);
+        if (process->failure)
+            sync->host->release(process->failure);
+    }
+    for (int rank = 0; sync->outboxes && rank < sync->options.ranks; rank++)
+        VECTOR_FREE(sync->outboxes[rank]);
+    discard_outgoing(sync);
+    VECTOR_FREE(sync->outgoing);
+    VECTOR_FREE(sync->queue);
+    VECTOR_FREE(sync->failed);
+    VECTOR_FREE(sync->scratch);
+    free(sync->processes);
+    free(sync->outboxes);
+    free(sync->sent);
+    free(sync->referee.incoming);
+    free(sync);
+}
+
+/* Returns 1 if there was work that could be done. */
+static int work_once(Sync *sync)
+{
+    Key key;
+    Process *process;
+    if (queue_least(sync, &key) < 0)
+        return -1;
+    if (key.time > sync->verdict.limit || key.time == NEVER || !stamp_before(key_stamp(key), sync->verdict.bound))
+        return 0;
+    if (queue_first(sync, key, &process) < 0)
+        return -1;
+    if (!sync->protocol->may_run(sync, process))
+        return 0;
+    if (key_phase(key) == PHASE_OUTPUT)
+        return sync->protocol->output(sync, process) < 0 ? -1 : 1;
+    sync->status.counters.executed++;
+    sync->report.executed++;
+    return sync->protocol->transition(sync, process) < 0 ? -1 : 1;
+}
+
+static int work(Sync *sync, size_t budget, double seconds)
+{
+    double deadline = monotonic_seconds() + seconds;
+    for (size_t done = 0; done < budget; done++) {
+        if (done && done % WORK_BETWEEN_CLOCK_READS == 0 && monotonic_seconds() >= deadline)
+            break;
+        int status = work_once(sync);
+        if (status <= 0)
+            return status < 0 ? -1 : done > 0;
+    }
+    return 1;
+}
+
+static int answer(Sync *sync, bool worked)
+{
+    if (!sync->verdict.done && sync->protocol->end_turn && sync->protocol->end_turn(sync, worked) < 0)
+        return -1;
+    return gvt_report(sync) < 0 ? -1 : wire_flush(sync);
+}
+
+SyncTurn sync_advance(Sync *sync, size_t budget, double seconds)
+{
+    int heard = wire_receive(sync);
+    if (heard < 0)
+        return SYNC_FAILED;
+    int worked = sync->verdict.done ? 0 : work(sync, budget, seconds);
+    if (worked < 0 || answer(sync, worked) < 0)
+        return SYNC_FAILED;
+    return sync->verdict.done ? SYNC_DONE : heard || worked ? SYNC_BUSY : SYNC_IDLE;
+}
+
+void sync_request_cut(Sync *sync)
+{
+    sync->report.wants_cut = true;
+}
+
+void sync_set_save_interval(Sync *sync, int interval)
+{
+    sync->options.save_interval = interval;
+}
+
+const SyncStatus *sync_status(const Sync *sync)
+{
+    return &sync->status;
+}
+
+bool sync_next_failure(const Sync *sync, size_t *position, SyncFailure *failure)
+{
+    while (*position < sync->failed.count) {
+        const Process *process = sync->failed.items[(*position)++];
+        Stamp stamp = key_stamp(process->key);
+        if (stamp_before(stamp, key_stamp(sync->verdict.gvt))) {
+            *failure = (SyncFailure){process->atomic, stamp, key_phase(process->key) == PHASE_OUTPUT,
+                                     process->failure};
+            return true;
+        }
+    }
+    return false;
+}

@@ -1,0 +1,98 @@
+/* One rank's part in a distributed run of Parallel DEVS.
+ *
+ * Every rank has a kernel with a record for each atomic, and runs those that it owns from one cut between two
+ * steps to another. A DEVS message arrives at the instant at which it is sent, so nothing is in flight across
+ * such a cut. Nothing here blocks: the host calls sync_advance until the rank is done.
+ */
+#ifndef PYDEVS_SYNC_H
+#define PYDEVS_SYNC_H
+
+#include "kernel/kernel.h"
+
+typedef struct Sync Sync;
+typedef struct SyncHost SyncHost;
+
+/* Functions that return int give -1 after recording their error with the host. */
+struct SyncHost {
+    /* The transport. Batches between two ranks keep their order. */
+    int (*send)(SyncHost *host, int rank, const char *bytes, size_t size);
+    /* Returns 1 with a batch that lasts until the next call, or 0. */
+    int (*receive)(SyncHost *host, const char **bytes, size_t *size);
+
+    /* Calls sync_note_receiver for each atomic that this one has a route to. */
+    int (*find_receivers)(SyncHost *host, Sync *sync, Atomic *atomic);
+    /* Takes the error of a failed callback, which may yet be rolled back. NULL if it must end the run. */
+    void *(*capture_failure)(SyncHost *host, Atomic *atomic);
+    /* Optional. Describes the transition just made, for whoever watches the run. */
+    void *(*record)(SyncHost *host, Atomic *atomic);
+    /* The transition is final. The record stays the caller's. */
+    int (*commit)(SyncHost *host, Atomic *atomic, void *record, double advance);
+    /* Failures and records are counted references. */
+    void (*retain)(void *object);
+    void (*release)(void *object);
+
+    const MessageType *message_type;
+};
+
+typedef struct SyncOptions {
+    int rank, ranks;
+    const int32_t *owners; /* for each atomic; borrowed until sync_free */
+    Stamp bound;           /* the steps before it are run */
+    bool conservative;
+    bool memoize;
+    size_t history_limit; /* uncommitted steps of atomics at which the rank waits */
+    int save_interval;    /* transitions between saved states; 0 tunes it by measurement */
+} SyncOptions;
+
+#define FOR_EACH_COUNTER(X)                                                                                  \
+    X(transitions)   /* committed */                                                                         \
+    X(executed)      /* committed or undone */                                                               \
+    X(coasted)       /* run again to rebuild a state */                                                      \
+    X(rollbacks)                                                                                             \
+    X(cascades)      /* rollbacks caused by a cancellation */                                                \
+    X(messages)      /* to other ranks */                                                                    \
+    X(anti_messages) /* to other ranks */                                                                    \
+    X(batches)                                                                                               \
+    X(gvt_rounds)                                                                                            \
+    X(history_waits) /* turns cut short by the history limit */                                              \
+    X(states_saved)                                                                                          \
+    X(memo_hits)                                                                                             \
+    X(early_outputs) /* computed ahead on a lookahead */
+
+typedef struct SyncCounters {
+#define DECLARE_COUNTER(name) uint64_t name;
+    FOR_EACH_COUNTER(DECLARE_COUNTER)
+#undef DECLARE_COUNTER
+} SyncCounters;
+
+typedef struct SyncStatus {
+    SyncCounters counters;
+    Stamp settled;   /* the steps before it are final, and free of this rank's failures */
+    Stamp last_step; /* the latest committed one on this rank */
+} SyncStatus;
+
+typedef enum SyncTurn { SYNC_FAILED = -1, SYNC_IDLE, SYNC_BUSY, SYNC_DONE } SyncTurn;
+
+/* The kernel and host are borrowed until sync_free. NULL with the kernel's `fault` set on failure. */
+Sync *sync_new(Kernel *kernel, SyncHost *host, SyncOptions options);
+void sync_free(Sync *sync);
+void sync_note_receiver(Sync *sync, const Atomic *sender, const Atomic *receiver);
+
+/* Takes in what has arrived, does at most that many outputs and transitions in about that time, and sends. */
+SyncTurn sync_advance(Sync *sync, size_t budget, double seconds);
+/* Asks all ranks to end at the first cut that they can share. */
+void sync_request_cut(Sync *sync);
+void sync_set_save_interval(Sync *sync, int interval);
+const SyncStatus *sync_status(const Sync *sync);
+
+typedef struct SyncFailure {
+    Atomic *atomic;
+    Stamp stamp;
+    bool in_output;
+    void *error; /* from capture_failure; borrowed */
+} SyncFailure;
+
+/* The failures that can no longer be rolled back, in turn. Start `position` at 0. */
+bool sync_next_failure(const Sync *sync, size_t *position, SyncFailure *failure);
+
+#endif
