@@ -58,7 +58,7 @@ typedef struct Behaviour {
     int (*save)(void *model, Kernel *kernel, void **saved);
     int (*restore)(void *model, Kernel *kernel, void *saved);
     void (*discard)(void *saved);
-    /* Appends bytes that are equal only for equal states. */
+    /* Appends bytes that are equal only for equal states. If NULL, its transitions are never memoized. */
     int (*fingerprint)(void *model, Kernel *kernel, ByteVector *bytes);
     /* 0 when the model promises nothing. */
     int (*lookahead)(void *model, Kernel *kernel, double *lookahead);

@@ -104,7 +104,7 @@ int kernel_remove(Kernel *kernel, Atomic *atomic)
 {
     int status = kernel_move(kernel, atomic, PLACE_NOWHERE);
     atomic->behaviour = &inert_behaviour;
-    atomic->model = NULL;
+    atomic->model = atomic->owner = NULL;
     atomic->tie = NULL;
     atomic->next.time = NEVER;
     atomic->removed = true;

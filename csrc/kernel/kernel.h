@@ -25,7 +25,7 @@ typedef enum Place {
 /* Records never move, so pointers to them stay good while models come and go. */
 struct Atomic {
     const Behaviour *behaviour;
-    void *model;
+    void *model; /* what the behaviour is called with */
     uint32_t inbox_first, inbox_last;
     uint32_t index; /* reused after removal */
     uint8_t marks;  /* the TransitionKind that the open step owes it */
@@ -35,6 +35,7 @@ struct Atomic {
     int64_t order;
     Stamp last, next;
     TieNode *tie; /* Classic only; borrowed from the host */
+    void *owner;  /* the host's object for it, if any */
 };
 
 typedef VECTOR(Atomic *) AtomicVector;

@@ -98,7 +98,42 @@ static int time_advance(void *self, Kernel *kernel, double *advance)
     return status;
 }
 
-const Behaviour python_behaviour = {.output = python_output, .transition = transition, .time_advance = time_advance};
+static int lookahead(void *model, Kernel *kernel, double *result)
+{
+    PyObject *value = PyObject_CallMethod(engine_of(kernel)->codec, "lookahead", "(O)", model);
+    *result = value ? PyFloat_AsDouble(value) : 0;
+    Py_XDECREF(value);
+    return PyErr_Occurred() ? engine_blame(engine_of(kernel), "lookahead", model, NULL, NULL) : 0;
+}
+
+static uint32_t inlet_number(void *self, void *inlet)
+{
+    const ModelObject *model = self;
+    Py_ssize_t number = 0;
+    while (number < roster_size(&model->inputs) && roster_item(&model->inputs, number) != inlet)
+        number++;
+    return (uint32_t)number;
+}
+
+static void *inlet_at(void *self, uint32_t number)
+{
+    const ModelObject *model = self;
+    PyObject *port = number < roster_size(&model->inputs) ? roster_item(&model->inputs, number) : Py_None;
+    return is_port(port) ? port : NULL;
+}
+
+const Behaviour python_behaviour = {
+    .output = python_output,
+    .transition = transition,
+    .time_advance = time_advance,
+    .save = python_save,
+    .restore = python_restore,
+    .discard = python_discard,
+    .fingerprint = python_fingerprint,
+    .lookahead = lookahead,
+    .inlet_number = inlet_number,
+    .inlet_at = inlet_at,
+};
 
 /* After a transition, for tracers and for models that are not plain */
 

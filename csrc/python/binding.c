@@ -50,6 +50,12 @@ static void drop_tie(ModelObject *model)
         model->atomic->tie = NULL;
 }
 
+const Behaviour *behaviour_for(ModelObject *model)
+{
+    PyObject *capsule = _PyType_Lookup(Py_TYPE(model), constants.__pydevs_behaviour__);
+    return capsule ? PyCapsule_GetPointer(capsule, "pydevs.Behaviour") : &python_behaviour;
+}
+
 static int adopt(EngineObject *engine, ModelObject *model, bool fresh)
 {
     if (model->engine) {
@@ -63,9 +69,13 @@ static int adopt(EngineObject *engine, ModelObject *model, bool fresh)
         return -1;
     model->engine = engine;
     if (model->kind == MODEL_ATOMIC) {
-        model->atomic = kernel_add(&engine->kernel, &python_behaviour, model, engine->next_id);
+        const Behaviour *behaviour = behaviour_for(model);
+        if (!behaviour)
+            return -1;
+        model->atomic = kernel_add(&engine->kernel, behaviour, model, engine->next_id);
         if (!model->atomic)
             return no_memory();
+        model->atomic->owner = model;
         PyObject *id = PyLong_FromLongLong(engine->next_id++);
         int status = id ? PyObject_SetAttr((PyObject *)model, constants.model_id, id) : -1;
         Py_XDECREF(id);

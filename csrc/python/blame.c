@@ -38,6 +38,9 @@ static void blame_kernel_fault(EngineObject *engine)
         [FAULT_BAD_ADVANCE] = "bad advance",
         [FAULT_DUE_IN_PAST] = "due in past",
         [FAULT_ZERO_TIME_LOOP] = "zero-time loop",
+        [FAULT_EARLY_OUTPUT] = "early output",
+        [FAULT_CHANGED_OUTPUT] = "changed output",
+        [FAULT_PROTOCOL] = "protocol",
         [FAULT_SCHEDULER] = "lost event",
     };
     Kernel *kernel = &engine->kernel;

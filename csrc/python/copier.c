@@ -23,12 +23,16 @@ void copier_clear(Copier *copier)
         copier->shapes[i].version = 0;
         Py_CLEAR(copier->shapes[i].slots);
     }
+    Py_CLEAR(copier->shape_of);
+    Py_CLEAR(copier->copy_opaque);
 }
 
 int copier_traverse(const Copier *copier, visitproc visit, void *arg)
 {
     for (size_t i = 0; i < CACHED_SHAPES; i++)
         Py_VISIT(copier->shapes[i].slots);
+    Py_VISIT(copier->shape_of);
+    Py_VISIT(copier->copy_opaque);
     return 0;
 }
 
@@ -40,7 +44,8 @@ int copier_shape(Copier *copier, PyTypeObject *type, ClassShape *shape)
         return 0;
     }
     int kind, has_dict;
-    PyObject *slots, *verdict = call_package("pydevs.copying", "shape_of", "(O)", type);
+    PyObject *slots;
+    PyObject *verdict = PyObject_CallOneArg(copier->shape_of ? copier->shape_of : constants.shape_of, (PyObject *)type);
     int status = verdict && PyArg_ParseTuple(verdict, "ipO!", &kind, &has_dict, &PyTuple_Type, &slots) ? 0 : -1;
     if (status == 0) {
         _PyType_Lookup(type, constants.copy); /* a look-up gives the class a version */
@@ -292,7 +297,7 @@ PyObject *copier_copy_compound(Copier *copier, PyObject *object)
     memo_clear(&memo);
     if (LIKELY(copy) || PyErr_Occurred())
         return copy;
-    return PyObject_CallOneArg(constants.copy_by_pickle, object);
+    return PyObject_CallOneArg(copier->copy_opaque ? copier->copy_opaque : constants.copy_by_pickle, object);
 }
 
 int copier_copy_compound_items(Copier *copier, PyObject *list)

@@ -11,6 +11,7 @@ typedef enum Shape {
     SHAPE_INSTANCE, /* a __dict__, slots or both, and no say in its pickling */
     SHAPE_NAMED_TUPLE,
     SHAPE_DEQUE,
+    SHAPE_ACCESSED, /* only in saving states: `slots` has a function to read it and one to write it back */
 } Shape;
 
 typedef struct ClassShape {
@@ -25,6 +26,7 @@ enum { CACHED_SHAPES = 64 };
 /* All zero is a new copier. */
 typedef struct Copier {
     ClassShape shapes[CACHED_SHAPES];
+    PyObject *shape_of, *copy_opaque; /* owned; NULL for those of pydevs.copying */
 } Copier;
 
 void copier_clear(Copier *copier);

@@ -16,7 +16,7 @@ typedef struct PortObject PortObject;
     X(confTransition) X(copy) X(elapsed) X(extTransition) X(getImminent) X(getModelFullName) X(getModelName) \
     X(getPortName) X(intTransition) X(massReschedule) X(maxlen) X(modelTransition) X(model_id) X(my_input)   \
     X(my_output) X(outputFnc) X(readFirst) X(schedule) X(select) X(state) X(timeAdvance) X(time_last)        \
-    X(time_next) X(unschedule)
+    X(time_next) X(unschedule) X(clear) X(__class__) X(__pydevs_behaviour__)
 
 /* Owned, and never changed after the import. */
 typedef struct Constants {
@@ -24,7 +24,7 @@ typedef struct Constants {
     FOR_EACH_NAME(DECLARE_NAME)
 #undef DECLARE_NAME
     PyObject *zero;
-    PyObject *devs_exception, *copy_by_pickle;
+    PyObject *devs_exception, *copy_by_pickle, *shape_of;
 } Constants;
 
 extern Constants constants;

@@ -104,7 +104,7 @@ static PyObject *new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
 
 #define FOR_EACH_REFERENCE(X)                                                                                \
     X(token) X(observers) X(listeners) X(condition) X(default_select) X(shared_state) X(shortcuts)           \
-    X(graveyard) X(blame.model) X(blame.port) X(blame.value)
+    X(graveyard) X(codec) X(replayer) X(blame.model) X(blame.port) X(blame.value)
 
 static int traverse(PyObject *object, visitproc visit, void *arg)
 {
@@ -115,7 +115,8 @@ static int traverse(PyObject *object, visitproc visit, void *arg)
     Py_VISIT(self->members.items);
     PyObject *scheduler = custom_scheduler_object(self->kernel.scheduler);
     Py_VISIT(scheduler);
-    return copier_traverse(&self->copier, visit, arg);
+    int status = copier_traverse(&self->copier, visit, arg);
+    return status ? status : copier_traverse(&self->saver.shapes, visit, arg);
 }
 
 static int clear(PyObject *object)
@@ -123,6 +124,7 @@ static int clear(PyObject *object)
     EngineObject *self = (EngineObject *)object;
     engine_release(self);
     copier_clear(&self->copier);
+    saver_clear(&self->saver);
 #define CLEAR(field) Py_CLEAR(self->field);
     FOR_EACH_REFERENCE(CLEAR)
     return 0;

@@ -5,6 +5,7 @@
 #include "python/callbacks.h"
 #include "python/copier.h"
 #include "python/model.h"
+#include "python/saver.h"
 
 typedef enum CopyMode { COPY_PICKLE, COPY_CUSTOM, COPY_NONE } CopyMode;
 
@@ -40,6 +41,10 @@ struct EngineObject {
     PyObject *listeners; /* dict from port to (callable, atomic index) */
     PyObject *condition;
     PyObject *default_select;
+    PyObject *codec;    /* on a rank: pickles messages and states; see pydevs.distributed.codec */
+    PyObject *replayer; /* on rank 0's own models, while they follow the ranks */
+    double replayed_advance;
+    Saver saver;
     PyObject *shared_state; /* the dict that modelTransition receives */
     PyObject *shortcuts;    /* see flatten.c */
     PyObject *graveyard;    /* list of what the open step may still point to */
@@ -82,6 +87,8 @@ int engine_dismiss(EngineObject *engine, PyObject *models);
 void engine_release(EngineObject *engine);
 /* The same, from outside the engine, which this may free. */
 void engine_retire(EngineObject *engine);
+/* The table that the model's class asks for, or the one for Python callbacks. NULL on failure. */
+const Behaviour *behaviour_for(ModelObject *model);
 int engine_set_classic(EngineObject *engine, bool classic);
 /* Notes which coupled models have a select of their own. */
 int engine_find_selects(EngineObject *engine);
@@ -94,7 +101,7 @@ extern const Behaviour python_behaviour, listener_behaviour;
 /* The model behind a record, borrowed; NULL for a listener or a removed model. */
 static inline ModelObject *atomic_model(const Atomic *atomic)
 {
-    return atomic && atomic->behaviour == &python_behaviour ? atomic->model : NULL;
+    return atomic ? atomic->owner : NULL;
 }
 
 /* Writes the clocks through the attributes of a model that is not plain. */
@@ -102,11 +109,35 @@ int model_publish_clocks(ModelObject *model);
 int engine_observe(EngineObject *engine, ModelObject *model, int event, Stamp stamp);
 int engine_after_transition(Kernel *kernel, Atomic *atomic, TransitionKind kind);
 
-/* outputs.c */
+/* messages.c */
 
 extern const MessageType python_message;
 
+/* A new reference, by the engine's copy mode. */
+static inline PyObject *engine_copy_message(EngineObject *engine, PyObject *message)
+{
+    if (LIKELY(engine->copy_mode == COPY_PICKLE))
+        return copier_copy(&engine->copier, message);
+    return engine->copy_mode == COPY_CUSTOM ? call_method(message, constants.copy) : Py_NewRef(message);
+}
+
+/* Replaces the messages of a private list by their copies. */
+int engine_copy_bag(EngineObject *engine, PyObject *bag);
+
+/* replay.c */
+
+/* With a replayer, the atomics repeat what they did on the ranks; with NULL, they are themselves again. */
+int engine_replay(EngineObject *engine, PyObject *replayer);
+
+/* rank.c */
+
+extern PyTypeObject RankType;
+
+/* outputs.c */
+
 int python_output(void *model, Kernel *kernel);
+/* Routes what outputFnc returned. Takes over the reference, which is NULL after a failure. */
+int engine_emit(EngineObject *engine, ModelObject *model, PyObject *outputs);
 /* Routes the messages of an iterable, or one `bare` message, from a port. */
 int engine_send(EngineObject *engine, PortObject *port, PyObject *bag, bool bare);
 int engine_transfer(Kernel *kernel, void *transfer, Message message, Message *result);

@@ -52,6 +52,26 @@ static PyObject *use_scheduler(PyObject *self, PyObject *choice)
     return leave(self, kernel_use_scheduler(&ENGINE->kernel, new_scheduler(ENGINE, choice)));
 }
 
+static PyObject *use_replayer(PyObject *self, PyObject *replayer)
+{
+    if (replayer == Py_None && !ENGINE->busy)
+        return none_unless_failed(engine_replay(ENGINE, NULL)); /* also after a failure */
+    return engine_enter(ENGINE) < 0 ? NULL : leave(self, engine_replay(ENGINE, replayer));
+}
+
+static PyObject *use_codec(PyObject *self, PyObject *args)
+{
+    PyObject *codec, *copy, *shape_of;
+    int mode;
+    if (!PyArg_ParseTuple(args, "OOOi", &codec, &copy, &shape_of, &mode))
+        return NULL;
+    Py_XSETREF(ENGINE->codec, Py_NewRef(codec));
+    Py_XSETREF(ENGINE->copier.copy_opaque, Py_NewRef(copy));
+    Py_XSETREF(ENGINE->saver.shapes.shape_of, Py_NewRef(shape_of));
+    ENGINE->saver.mode = mode;
+    Py_RETURN_NONE;
+}
+
 static PyObject *use_observers(PyObject *self, PyObject *iterable)
 {
     PyObject *observers = PySequence_Tuple(iterable);
@@ -257,6 +277,8 @@ PyMethodDef engine_methods[] = {
     {"start", start, METH_NOARGS, NULL},
     {"use_formalism", use_formalism, METH_O, NULL},
     {"use_scheduler", use_scheduler, METH_O, NULL},
+    {"use_replayer", use_replayer, METH_O, NULL},
+    {"use_codec", use_codec, METH_VARARGS, NULL},
     {"use_observers", use_observers, METH_O, NULL},
     {"listen", listen, METH_VARARGS, NULL},
     {"run", run, METH_VARARGS, NULL},

@@ -8,19 +8,6 @@
 /* Beyond this, the spares would cost more in memory and cache misses than they save. */
 enum { MOST_SPARES = 1 << 14 };
 
-/* Replaces the messages of a private list by their copies. */
-static inline int copy_bag(EngineObject *engine, PyObject *bag)
-{
-    if (LIKELY(engine->copy_mode == COPY_PICKLE))
-        return copier_copy_items(&engine->copier, bag);
-    for (Py_ssize_t i = 0; engine->copy_mode == COPY_CUSTOM && i < PyList_GET_SIZE(bag); i++) {
-        PyObject *copy = call_method(PyList_GET_ITEM(bag, i), constants.copy);
-        if (!copy || PyList_SetItem(bag, i, copy) < 0)
-            return -1;
-    }
-    return 0;
-}
-
 static inline PyObject *new_bag(const Kernel *kernel, Delivery delivery)
 {
     PyObject *bag = PyList_New(delivery.count);
@@ -52,16 +39,9 @@ static inline int gather_bags(EngineObject *engine, void *model, PyObject *input
         if (merge_delivery(kernel, inputs, delivery = kernel->deliveries.items[inbox]) < 0)
             return -1;
     for (Py_ssize_t position = 0; PyDict_Next(inputs, &position, &port, &bag);)
-        if (copy_bag(engine, bag) < 0)
+        if (engine_copy_bag(engine, bag) < 0)
             return engine_blame(engine, "copy", model, port, NULL);
     return 0;
-}
-
-static inline PyObject *copy_message(EngineObject *engine, PyObject *message)
-{
-    if (LIKELY(engine->copy_mode == COPY_PICKLE))
-        return copier_copy(&engine->copier, message);
-    return engine->copy_mode == COPY_CUSTOM ? call_method(message, constants.copy) : Py_NewRef(message);
 }
 
 static inline int gather_bare(EngineObject *engine, void *model, PyObject *inputs, uint32_t inbox)
@@ -70,7 +50,7 @@ static inline int gather_bare(EngineObject *engine, void *model, PyObject *input
     for (Delivery delivery; inbox != NO_DELIVERY; inbox = delivery.next) {
         delivery = kernel->deliveries.items[inbox];
         Py_ssize_t ports = PyDict_GET_SIZE(inputs);
-        PyObject *message = copy_message(engine, kernel->messages.items[delivery.first].word.pointer);
+        PyObject *message = engine_copy_message(engine, kernel->messages.items[delivery.first].word.pointer);
         int status = message ? PyDict_SetItem(inputs, delivery.inlet, message) : -1;
         Py_XDECREF(message);
         if (UNLIKELY(status < 0))
@@ -103,7 +83,7 @@ PyObject *inputs_gather(EngineObject *engine, void *model, uint32_t inbox, bool 
     PortObject *port = delivery->inlet;
     if (LIKELY(port->spare_inputs && bare == !port->spare_bag && delivery->next == NO_DELIVERY &&
                delivery->count == 1)) {
-        PyObject *message = copy_message(engine, engine->kernel.messages.items[delivery->first].word.pointer);
+        PyObject *message = engine_copy_message(engine, engine->kernel.messages.items[delivery->first].word.pointer);
         if (UNLIKELY(!message)) {
             engine_blame(engine, "copy", model, port, NULL);
             return NULL;

@@ -17,12 +17,13 @@ static PyDictKeysObject *shared_keys(PyTypeObject *type)
     return PyType_HasFeature(type, Py_TPFLAGS_MANAGED_DICT) ? ((PyHeapTypeObject *)type)->ht_cached_keys : NULL;
 }
 
-static int has_inline_values(PyObject *object)
+static PyDictValues *inline_values(PyObject *object)
 {
 #if PY_VERSION_HEX < 0x030C0000
-    return *_PyObject_ValuesPointer(object) != NULL;
+    return *_PyObject_ValuesPointer(object);
 #else
-    return _PyDictOrValues_IsValues(*_PyObject_DictOrValuesPointer(object));
+    PyDictOrValues either = *_PyObject_DictOrValuesPointer(object);
+    return _PyDictOrValues_IsValues(either) ? _PyDictOrValues_GetValues(either) : NULL;
 #endif
 }
 #endif
@@ -31,7 +32,7 @@ Py_ssize_t instance_key_count(PyObject *object, PyObject **dict)
 {
 #if HAS_INLINE_VALUES
     const PyDictKeysObject *keys = shared_keys(Py_TYPE(object));
-    if (keys && has_inline_values(object))
+    if (keys && inline_values(object))
         return keys->dk_nentries;
 #endif
     PyObject **place = _PyObject_GetDictPtr(object);
@@ -48,4 +49,35 @@ int class_shares_key(PyTypeObject *type, PyObject *name)
             return 1;
 #endif
     return 0;
+}
+
+int instance_next(PyObject *object, Py_ssize_t *position, PyObject **name, PyObject **value)
+{
+#if HAS_INLINE_VALUES
+    PyDictKeysObject *keys = shared_keys(Py_TYPE(object));
+    const PyDictValues *values = keys ? inline_values(object) : NULL;
+    if (values) {
+        /* Before the values lie their number and then, backwards, the order in which they were set. */
+        const uint8_t *prefix = (const uint8_t *)values;
+        if (*position >= prefix[-2])
+            return 0;
+        uint8_t index = prefix[-3 - (*position)++];
+        *name = DK_UNICODE_ENTRIES(keys)[index].me_key;
+        *value = values->values[index];
+        return 1;
+    }
+#endif
+    PyObject **place = _PyObject_GetDictPtr(object);
+    return place && *place && PyDict_Next(*place, position, name, value);
+}
+
+int instance_store(PyObject *object, PyObject *name, PyObject *value)
+{
+    PyObject *shadow = PyUnicode_CheckExact(name) ? _PyType_Lookup(Py_TYPE(object), name) : NULL;
+    if (PyUnicode_CheckExact(name) && !(shadow && Py_TYPE(shadow)->tp_descr_set))
+        return PyObject_GenericSetAttr(object, name, value);
+    PyObject *dict = PyObject_GenericGetDict(object, NULL);
+    int status = !dict ? -1 : value ? PyDict_SetItem(dict, name, value) : PyDict_DelItem(dict, name);
+    Py_XDECREF(dict);
+    return status;
 }

@@ -9,6 +9,12 @@
  * may be NULL. */
 Py_ssize_t instance_key_count(PyObject *object, PyObject **dict);
 
+/* Steps through an instance's own attributes as PyDict_Next does. */
+int instance_next(PyObject *object, Py_ssize_t *position, PyObject **name, PyObject **value);
+
+/* Sets one of them, or with NULL deletes it, whatever descriptors the class has. */
+int instance_store(PyObject *object, PyObject *name, PyObject *value);
+
 /* Whether the keys shared by the class's instances include this name. */
 int class_shares_key(PyTypeObject *type, PyObject *name);
 

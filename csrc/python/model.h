@@ -76,6 +76,9 @@ extern PyMethodDef hierarchy_functions[];
 
 /* fields.c */
 
+/* Makes an instance's own attributes those of a dict. */
+int replace_own_attributes(PyObject *object, PyObject *attributes);
+
 extern PyMethodDef field_functions[];
 
 #endif

@@ -61,13 +61,14 @@ static int make_constants(void)
 #define INTERN(name) &&(constants.name = PyUnicode_InternFromString(#name))
     bool made = (constants.zero = PyFloat_FromDouble(0)) FOR_EACH_NAME(INTERN) &&
                 (constants.devs_exception = import_from("pydevs.errors", "DEVSException")) &&
+                (constants.shape_of = import_from("pydevs.copying", "shape_of")) &&
                 (constants.copy_by_pickle = import_from("pydevs.copying", "copy_by_pickle"));
     return made ? 0 : -1;
 }
 
 static int fill(PyObject *module)
 {
-    PyTypeObject *const types[] = {&EngineType, &ModelType, &PortType, &TraceQueueType, &VerboseType};
+    PyTypeObject *const types[] = {&EngineType, &ModelType, &PortType, &RankType, &TraceQueueType, &VerboseType};
     PyMethodDef *const tables[] = {model_functions, hierarchy_functions, flatten_functions, structure_functions, field_functions};
     ModelType.tp_new = PyBaseObject_Type.tp_new;
     for (size_t i = 0; i < Py_ARRAY_LENGTH(types); i++)

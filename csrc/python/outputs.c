@@ -1,19 +1,6 @@
 /* From what outputFnc returns to messages on their routes. */
 #include "python/engine.h"
 
-static void release_object(Word word)
-{
-    Py_DECREF(word.pointer);
-}
-
-static int copy_object(Kernel *kernel, Word original, Word *copy)
-{
-    copy->pointer = copier_copy(&engine_of(kernel)->copier, original.pointer);
-    return copy->pointer ? 0 : -1;
-}
-
-const MessageType python_message = {.copy = copy_object, .release = release_object};
-
 /* Takes over the reference. */
 static inline int add_message(Kernel *kernel, PyObject *object)
 {
@@ -84,13 +71,29 @@ static int publish_output(EngineObject *engine, ModelObject *model, PyObject *ou
     return status < 0 ? engine_blame(engine, "attributes", model, NULL, NULL) : 0;
 }
 
-static inline int send_own(EngineObject *engine, ModelObject *model, PyObject *key, PyObject *bag)
+/* An iterator can be read only once, and my_output must still show its messages afterwards. */
+static int send_iterator(EngineObject *engine, PyObject *outputs, PortObject *port, PyObject *iterator)
+{
+    Py_INCREF(port);
+    PyObject *bag = PySequence_List(iterator);
+    int status = !bag || PyDict_SetItem(outputs, (PyObject *)port, bag) < 0
+                     ? engine_blame(engine, "bag", port->host, port, NULL)
+                     : send(engine, port, bag, false);
+    Py_XDECREF(bag);
+    Py_DECREF(port);
+    return status;
+}
+
+static inline int send_own(EngineObject *engine, ModelObject *model, PyObject *outputs, PyObject *key,
+                           PyObject *bag)
 {
     PortObject *port = (PortObject *)key;
     if (UNLIKELY(!is_port(key) || port->host != (PyObject *)model || port->is_input))
         return engine_blame(engine, "not an output port", model, NULL, key);
     Py_INCREF(bag);
-    int status = send(engine, port, bag, engine->classic);
+    int status = !engine->classic && UNLIKELY(!PyList_CheckExact(bag)) && PyIter_Check(bag)
+                     ? send_iterator(engine, outputs, port, bag)
+                     : send(engine, port, bag, engine->classic);
     Py_DECREF(bag);
     return status;
 }
@@ -111,12 +114,12 @@ static int send_all(EngineObject *engine, ModelObject *model, PyObject *outputs)
             store_output(model, port, PyList_GET_ITEM(bag, 0));
         else
             store_output(model, NULL, outputs);
-        return send_own(engine, model, port, bag);
+        return send_own(engine, model, outputs, port, bag);
     }
     if (publish_output(engine, model, outputs) < 0)
         return -1;
     while (PyDict_Next(outputs, &position, &port, &bag))
-        if (send_own(engine, model, port, bag) < 0)
+        if (send_own(engine, model, outputs, port, bag) < 0)
             return -1;
     return 0;
 }
@@ -137,15 +140,23 @@ static PyObject *as_outputs(EngineObject *engine, ModelObject *model, PyObject *
     return outputs;
 }
 
-int python_output(void *model, Kernel *kernel)
+static inline int emit(EngineObject *engine, ModelObject *model, PyObject *outputs)
 {
-    EngineObject *engine = engine_of(kernel);
-    PyObject *outputs = callback_call(&engine->callbacks, CALLBACK_OUTPUT, model, NULL);
-    if (UNLIKELY(!outputs))
-        return engine_blame(engine, "outputFnc", model, NULL, NULL);
-    if (UNLIKELY(!PyDict_CheckExact(outputs)))
+    if (outputs && UNLIKELY(!PyDict_CheckExact(outputs)))
         Py_SETREF(outputs, as_outputs(engine, model, outputs));
     int status = outputs ? send_all(engine, model, outputs) : -1;
     Py_XDECREF(outputs);
     return status;
+}
+
+int engine_emit(EngineObject *engine, ModelObject *model, PyObject *outputs)
+{
+    return emit(engine, model, outputs);
+}
+
+int python_output(void *model, Kernel *kernel)
+{
+    EngineObject *engine = engine_of(kernel);
+    PyObject *outputs = callback_call(&engine->callbacks, CALLBACK_OUTPUT, model, NULL);
+    return LIKELY(outputs) ? emit(engine, model, outputs) : engine_blame(engine, "outputFnc", model, NULL, NULL);
 }

@@ -169,7 +169,8 @@ static int transition(Sync *sync, Process *process)
         process->output_done ? &history->entries.items[history->entries.count - 1] : begin_entry(sync, process);
     if (!entry)
         return -1;
-    if (UNLIKELY((sync->options.memoize ? memo_transition : optimistic_run_transition)(sync, process, entry) < 0))
+    bool memoize = sync->options.memoize && process->atomic->behaviour->fingerprint;
+    if (UNLIKELY((memoize ? memo_transition : optimistic_run_transition)(sync, process, entry) < 0))
         return process_fail(sync, process);
     entry->inputs = (uint32_t)process_count_inputs(process, process->consumed, entry->stamp);
     entry->done = true;
