@@ -6,6 +6,7 @@ import argparse
 from collections.abc import Sequence
 
 from pydevs import __version__
+from pydevs.distributed import launch
 from pydevs.launcher import run_script
 
 
@@ -38,4 +39,5 @@ def _run(arguments: argparse.Namespace) -> None:
             source = script.read()
     except OSError as error:
         arguments.parser.error(f"cannot open script '{words[0]}': {error.strerror}")
+    launch.join()  # only rank 0 runs the script
     run_script(source, words)

@@ -5,6 +5,7 @@ Stored checkpoints call `make_cell` and `fill_cell` by name.
 
 from __future__ import annotations
 
+import io
 import types
 from typing import Any
 
@@ -37,13 +38,44 @@ def _fill_function(function: types.FunctionType, attributes: dict[str, Any]) -> 
         setattr(function, name, value)
 
 
-class LocalPickler(freezing.LocalPickler):
+def emptied(function: types.FunctionType) -> Any:
+    """The function without what it captured."""
+    return _new_function(function, function.__closure__ and tuple(make_cell() for _ in function.__closure__))
+
+
+def reduce_function(function: types.FunctionType, template: object) -> tuple[Any, ...]:
+    """Pickle what a nested function captured. `template` must come out as a function with the same code."""
+    attributes = {name: getattr(function, name) for name in FUNCTION_ATTRIBUTES}
+    return _new_function, (template, function.__closure__), attributes, None, None, _fill_function
+
+
+class _Original:
+    """Stands for a function that is shared while its closure is copied."""
+
+    def __init__(self, function: types.FunctionType) -> None:
+        self.function = function
+
+
+class LocalPickler(freezing.Pickler):
+    """For a copy within this process: classes and functions are shared, and listed in `objects`.
+
+    A nested function is copied with what it captured, since that is often a model.
+    """
+
+    def __init__(self, file: io.BytesIO, shells: freezing.Parts = (), kept: freezing.Parts = ()) -> None:
+        super().__init__(file, shells, {id(part): index for index, part in enumerate(kept)})
+        self.objects = list(kept)
+
+    def _share(self, obj: Any) -> Any:
+        self.objects.append(obj)
+        return freezing.shared_object, (len(self.objects) - 1,)
+
     def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, (_Original, types.ModuleType)):
+            return self._share(obj.function if isinstance(obj, _Original) else obj)
         return reduce_cell(obj) if isinstance(obj, types.CellType) else super().reducer_override(obj)
 
     def reduce_code(self, code: Any) -> Any:
-        reduced = super().reduce_code(code)
-        if len(reduced) < 6:  # shared, not copied
-            return reduced
-        attributes = {name: getattr(code, name) for name in FUNCTION_ATTRIBUTES}
-        return _new_function, (reduced[1][0], code.__closure__), attributes, None, None, _fill_function
+        if isinstance(code, type) or "<locals>" not in code.__qualname__:
+            return self._share(code)
+        return reduce_function(code, _Original(code))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copyreg
-import sys
+from contextlib import suppress
 from typing import Any, SupportsIndex
 
 from pydevs import _core
@@ -11,6 +11,10 @@ from pydevs import _core
 Contents = tuple[tuple[Any, ...], Any]
 
 _SCALARS = (bool, bytes, float, int, str, type(None))
+# The C fields that change while a model runs.
+_VARIABLES = {name: vars(_core.Model)[name] for name in ("state", "elapsed", "name", "my_output")}
+# Where export_fields puts state, elapsed and the two parts of my_output.
+_VARIABLE_POSITIONS = (5, 6, 12, 13)
 _DEFAULT_GETSTATE = getattr(object, "__getstate__", None)
 
 
@@ -23,7 +27,8 @@ def attributes_of(model: Any) -> Any:
     if names is None:
         names = copyreg._slotnames(cls)  # type: ignore[attr-defined]
     slots = {name: getattr(model, name) for name in names if hasattr(model, name)}
-    return (vars(model), slots) if slots else vars(model)
+    values = _core.own_attributes(model)
+    return (values, slots) if slots else values
 
 
 def set_attributes(model: Any, attributes: Any) -> None:
@@ -32,8 +37,7 @@ def set_attributes(model: Any, attributes: Any) -> None:
         model.__setstate__(attributes)
         return
     values, slots = attributes if isinstance(attributes, tuple) else (attributes, {})
-    # The interpreter finds interned names faster.
-    object.__setattr__(model, "__dict__", {sys.intern(name): value for name, value in (values or {}).items()})
+    _core.set_own_attributes(model, values or {})
     for name, value in slots.items():
         object.__setattr__(model, name, value)
 
@@ -49,6 +53,36 @@ def fill(part: Any, contents: Contents) -> None:
         set_attributes(part, attributes)
 
 
+def outline_of(atomic: Any) -> Contents:
+    """The contents without what `variables_of` gives, but for the name."""
+    fields = _core.export_fields(atomic)
+    return tuple(... if index in _VARIABLE_POSITIONS else field for index, field in enumerate(fields)), None
+
+
+def variables_of(atomic: Any) -> tuple[dict[str, Any], Any]:
+    """All that an atomic's own methods may change."""
+    fields = {}
+    for name, descriptor in _VARIABLES.items():
+        with suppress(AttributeError):
+            fields[name] = descriptor.__get__(atomic)
+    return fields, attributes_of(atomic)
+
+
+def set_variables(atomic: Any, variables: tuple[dict[str, Any], Any]) -> None:
+    fields, attributes = variables
+    for name, value in fields.items():
+        _VARIABLES[name].__set__(atomic, value)
+    if attributes is not None:
+        set_attributes(atomic, attributes)
+
+
+def forget_variables(atomic: Any) -> None:
+    _core.set_own_attributes(atomic, {})
+    for name in ("state", "my_output"):
+        with suppress(AttributeError):
+            _VARIABLES[name].__delete__(atomic)
+
+
 def new_shell(cls: Any, identity: dict[str, Any] | None = None) -> Any:
     shell = (_core.Port if issubclass(cls, _core.Port) else object).__new__(cls)
     for name, value in (identity or {}).items():
@@ -59,9 +93,9 @@ def new_shell(cls: Any, identity: dict[str, Any] | None = None) -> Any:
 def shell_arguments(part: Any) -> tuple[Any, ...]:
     """Arguments for `new_shell`. A model with its own hash gets enough to be a key before it is filled."""
     cls = type(part)
-    if cls.__hash__ is object.__hash__ or cls.__hash__ is None:
+    if getattr(cls, "__hash__", None) in (object.__hash__, None):
         return (cls,)
-    known = {**{name: getattr(part, name, None) for name in ("name", "model_id")}, **vars(part)}
+    known = {**{name: getattr(part, name, None) for name in ("name", "model_id")}, **_core.own_attributes(part)}
     return cls, {name: value for name, value in known.items() if isinstance(value, _SCALARS)}
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydevs.errors import DEVSException
@@ -18,14 +17,9 @@ _Self = TypeVar("_Self", bound="ContinuationMethods")
 _MISSING = object()
 
 
-def _lock_of(run: Run) -> AbstractContextManager[object]:
-    """A real-time run steps in another thread, under a lock that it gives the Run."""
-    return getattr(run, "lock", None) or nullcontext()
-
-
 def _change(run: Run, model: AtomicDEVS, holder: object, attribute: str, value: Any, variable: str) -> None:
     """Assign the value and reschedule the model; if that fails, put all back as it was."""
-    with _lock_of(run):
+    with run.lock:
         run.check_idle()
         if not isinstance(attribute, str):
             raise DEVSException(f"the name of an attribute must be a string, not {attribute!r}")
@@ -96,7 +90,8 @@ class ContinuationMethods(Front):
     def reinit(self) -> None:
         """Put the model objects back as they were before the first run. Tracers are removed."""
         run = self._run
-        with _lock_of(run):
+        with run.lock:
+            run.collect()
             if run.engine is not None and run.engine.busy:
                 run.check_idle()
             if self._initial_state is not None:
@@ -119,7 +114,7 @@ class ContinuationMethods(Front):
         """
         from pydevs import snapshots
 
-        with _lock_of(self._run):
+        with self._run.lock:
             run, (twin, attributes) = snapshots.fork(self._run, [self], (self, self._own_attributes()))
         twin._adopt(run, attributes)
         return twin  # type: ignore[no-any-return]

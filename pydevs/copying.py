@@ -34,7 +34,7 @@ def copy_by_pickle(message: Any) -> Any:
     return pickle.loads(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
 
 
-def _is_immutable(cls: type) -> bool:
+def is_immutable(cls: type) -> bool:
     lineage = {(base.__module__, base.__name__) for base in cls.__mro__}
     return (
         cls.__name__ in _IMMUTABLE_CLASSES.get(cls.__module__, ())
@@ -52,12 +52,11 @@ def _is_named_tuple(cls: type) -> bool:
     )
 
 
-def _is_plain(cls: type, slot_count: int) -> bool:
-    bases = cls.__mro__[:-1]
-    # Anything beyond the slots is the private data of a base class written in C.
+def is_pure_python(cls: type, slot_count: int) -> bool:
+    """Whether instances hold nothing but their __dict__ and slots, and no private data of a C base class."""
     pointers = slot_count + (cls.__dictoffset__ > 0) + (cls.__weakrefoffset__ > 0)
     return (
-        all(base.__flags__ & _HEAP_TYPE and _HOOKS.isdisjoint(vars(base)) for base in bases)
+        all(base.__flags__ & _HEAP_TYPE for base in cls.__mro__[:-1])
         and not cls.__itemsize__
         and cls.__basicsize__ == object.__basicsize__ + pointers * _POINTER_SIZE
     )
@@ -69,7 +68,7 @@ def shape_of(cls: type) -> tuple[int, bool, tuple[object, ...]]:
         return DEQUE, False, ()
     if cls in copyreg.dispatch_table and cls is not complex:
         return OPAQUE, False, ()
-    if _is_immutable(cls):
+    if is_immutable(cls):
         return IMMUTABLE, False, ()
     if _is_named_tuple(cls):
         return NAMED_TUPLE, False, ()
@@ -81,6 +80,7 @@ def shape_of(cls: type) -> tuple[int, bool, tuple[object, ...]]:
         if isinstance(member, types.MemberDescriptorType) and member.__objclass__ is base
     )
     # Pickle restores slots through setattr.
-    if _is_plain(cls, len(slots)) and (not slots or cls.__setattr__ is object.__setattr__):  # type: ignore[comparison-overlap]
+    hooks = _HOOKS | {"__setattr__"} if slots else _HOOKS
+    if is_pure_python(cls, len(slots)) and all(hooks.isdisjoint(vars(base)) for base in cls.__mro__[:-1]):
         return INSTANCE, cls.__dictoffset__ != 0, slots
     return OPAQUE, False, ()

@@ -19,6 +19,10 @@ _PLACES = {
     'use setMessageCopy("custom") with a copy() method, or setMessageCopy("none")',
     "elapsed": "while reading the initial elapsed of model {model}",
     "listener": "in the listener of port {port}",
+    "lookahead": "in lookahead of model {model}",
+    "restore": "while restoring a saved state of model {model}",
+    "save": "while saving the state of model {model}",
+    "send": "while copying or pickling a message that model {model} sent",
     "routing": "while following the couplings from port {port} of model {model}",
     "scheduler": "in the custom scheduler",
     "tracer": "while tracing model {model}",
@@ -30,6 +34,11 @@ _OBJECTIONS = {
     "bad advance": "timeAdvance of model {model} returned {value} at time {time}; "
     "a time advance cannot be negative or NaN",
     "bad elapsed": "model {model} starts at time {time} with elapsed = {value}, which is not a finite number",
+    "changed output": "model {model} broke the promise of its lookahead of {value}: at time {time}, an output that "
+    "was due within the lookahead had been changed or cancelled",
+    "early output": "model {model} broke the promise of its lookahead of {value}: its output at time {time} was "
+    "scheduled less than that long before",
+    "protocol": "the ranks lost step near time {time}; this is a fault in pydevs",
     "due in past": "at time {time}, the time advance of model {model} puts its next transition "
     "in the past, at {value}",
     "lost event": "after time {time}, the custom scheduler's readFirst and getImminent did not give the next "

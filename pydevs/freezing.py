@@ -29,7 +29,7 @@ def parts_of(root: BaseDEVS) -> list[Any]:
     return [*models, *(port for model in models for port in _core.ports_of(model))]
 
 
-def _shared(index: int) -> Any:
+def shared_object(index: int) -> Any:
     raise pickle.UnpicklingError("this pickle refers to objects that only its own simulation has")
 
 
@@ -39,7 +39,7 @@ class _Unpickler(pickle.Unpickler):
         self._shared = shared
 
     def find_class(self, module: str, name: str) -> Any:
-        if name == "_shared" and module == __name__:
+        if module == __name__ and name == shared_object.__name__:
             return self._shared.__getitem__
         return super().find_class(module, name)
 
@@ -65,8 +65,8 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if id(obj) in self._shells:
             return new_shell, shell_arguments(obj)
         if id(obj) in self._shared:
-            return _shared, (self._shared[id(obj)],)
-        if obj is _shared or not isinstance(obj, (type, types.FunctionType)):
+            return shared_object, (self._shared[id(obj)],)
+        if obj is shared_object or not isinstance(obj, (type, types.FunctionType)):
             return NotImplemented
         return self.reduce_code(obj)
 
@@ -75,63 +75,8 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return super().reducer_override(code)
 
 
-def _new_function(original: types.FunctionType) -> types.FunctionType:
-    cells = tuple(types.CellType() for _ in original.__closure__ or ())
-    function = types.FunctionType(original.__code__, original.__globals__, original.__name__, None, cells)
-    function.__qualname__, function.__module__ = original.__qualname__, original.__module__
-    return function
-
-
-def _fill_function(function: types.FunctionType, state: tuple[Any, ...]) -> None:
-    captured, function.__defaults__, function.__kwdefaults__, function.__dict__ = state
-    for cell, value in zip(function.__closure__ or (), captured, strict=True):
-        if value:
-            cell.cell_contents = value[0]
-
-
-def _cell_value(cell: types.CellType) -> tuple[Any, ...]:
-    try:
-        return (cell.cell_contents,)
-    except ValueError:
-        return ()
-
-
-class _Original:
-    """Stands for a function that is shared while its closure is copied."""
-
-    def __init__(self, function: types.FunctionType) -> None:
-        self.function = function
-
-
-class LocalPickler(Pickler):
-    """For a copy within this process: classes and functions are shared, and listed in `objects`.
-
-    A nested function is copied with what it captured, since that is often a model.
-    """
-
-    def __init__(self, file: io.BytesIO, shells: Parts = (), kept: Parts = ()) -> None:
-        super().__init__(file, shells, {id(part): index for index, part in enumerate(kept)})
-        self.objects = list(kept)
-
-    def _share(self, obj: Any) -> Any:
-        self.objects.append(obj)
-        return _shared, (len(self.objects) - 1,)
-
-    def reducer_override(self, obj: Any) -> Any:
-        if isinstance(obj, (_Original, types.ModuleType)):
-            return self._share(obj.function if isinstance(obj, _Original) else obj)
-        return super().reducer_override(obj)
-
-    def reduce_code(self, code: Any) -> Any:
-        if isinstance(code, type) or "<locals>" not in code.__qualname__:
-            return self._share(code)
-        captured = [_cell_value(cell) for cell in code.__closure__ or ()]
-        state = captured, code.__defaults__, code.__kwdefaults__, code.__dict__
-        return _new_function, (_Original(code),), state, None, None, _fill_function
-
-
 def _attributes(part: Any) -> Iterable[tuple[str, Any]]:
-    yield from vars(part).items()
+    yield from _core.own_attributes(part).items()
     if isinstance(part, _core.Port):
         yield "z_functions", part.z_functions
     else:

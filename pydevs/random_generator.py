@@ -16,7 +16,7 @@ class RandomGenerator:
         self.seed = seed
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self.seed == other.seed  # type: ignore[attr-defined]
+        return type(other) is type(self) and bool(self.seed == other.seed)
 
     def __hash__(self) -> int:
         return hash(self.seed)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from time import monotonic
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from pydevs import _core, faults
 from pydevs.errors import DEVSException
@@ -15,7 +16,11 @@ from pydevs.interrupts import DeferredInterrupt
 from pydevs.model import INFINITY, AtomicDEVS, BaseDEVS, CoupledDEVS
 from pydevs.port import Port
 from pydevs.settings import Condition, Scheduler, Settings
-from pydevs.tracing.registry import Tracers
+from pydevs.tracing.registry import Observer, Tracers
+
+if TYPE_CHECKING:
+    from pydevs.distributed.protocol import Cluster
+    from pydevs.distributed.statistics import RankStatistics
 
 Listener = Callable[[list[Any]], object]
 Stamp = tuple[float, int]
@@ -41,12 +46,28 @@ class Periodic(Protocol):
     def end(self, run: Run, completed: bool) -> None: ...
 
 
+class Stride(Protocol):
+    """Runs the steps in place of the engine, whose models may lag behind until `settle` or `close`."""
+
+    def run(self, bound: Stamp, condition: Condition | None, seconds: float) -> int: ...
+
+    def settle(self) -> None: ...
+
+    def close(self, error: BaseException | None) -> None: ...
+
+
 def _notify(listeners: dict[Port, Listener], port: Port, bag: list[Any]) -> None:
     listeners[port](bag)
 
 
 def new_engine(model: BaseDEVS) -> _core.Engine:
     return _core.Engine(model, CoupledDEVS.select)
+
+
+def new_scheduler(scheduler: Scheduler, atomics: list[AtomicDEVS], engine: _core.Engine) -> object:
+    if isinstance(scheduler, str):
+        return scheduler
+    return scheduler(list(atomics), 1 / engine.scale if engine.scale else sys.float_info.min, engine.next_id)
 
 
 class Run:
@@ -62,6 +83,12 @@ class Run:
         self.periodic: dict[str, Periodic] = {}
         self.before_start: dict[str, Callable[[Run], object]] = {}
         self.driver: Callable[[Run], object] = Run.simulate
+        self.observers: list[Observer] = []  # besides the tracers
+        self.lock: AbstractContextManager[object] = nullcontext()  # held by a run in another thread
+        self.pause_requested = False
+        self.cluster: Cluster | None = None
+        self.statistics: list[RankStatistics] = []
+        self.fetch_absent: Callable[[], object] | None = None  # for atomics that were left on their ranks
         self._settings_changed = True
         self._scheduler: Scheduler = Settings.scheduler
 
@@ -88,14 +115,9 @@ class Run:
         for port in self.listeners:
             engine.listen(port, partial(_notify, self.listeners, port))
 
-    def use_scheduler(self, engine: _core.Engine, scheduler: Scheduler, atomics: list[AtomicDEVS]) -> None:
-        if not isinstance(scheduler, str):
-            epsilon = 1 / self.settings.scale if self.settings.scale else sys.float_info.min
-            scheduler = scheduler(atomics, epsilon, engine.next_id)
-        engine.use_scheduler(scheduler)
-
     def ready(self) -> _core.Engine:
         """Start the simulation if that has not happened, and apply what was set since."""
+        self.collect()
         engine = self.engine
         if engine is not None and not (self._settings_changed or self.tracers.changed):
             return engine
@@ -105,20 +127,32 @@ class Run:
                 prepare(self)
             engine = new_engine(self.model)
         self._apply_settings(engine)
-        engine.use_observers(self.tracers.observers())
+        engine.use_observers([*self.tracers.observers(), *self.observers])
         if is_new:
             self.engine = engine
             engine.start()
         scheduler = self.settings.scheduler_of(0)
         if scheduler != self._scheduler:
-            self.use_scheduler(engine, scheduler, self.atomics())
+            engine.use_scheduler(new_scheduler(scheduler, self.atomics(), engine))
             self._scheduler = scheduler
         self._settings_changed = False
         return engine
 
+    @property
+    def ready_engine(self) -> _core.Engine:
+        """The engine of a run that has started, without what `ready` does."""
+        assert self.engine is not None
+        return self.engine
+
+    def collect(self) -> None:
+        fetch, self.fetch_absent = self.fetch_absent, None
+        if fetch is not None:
+            fetch()
+
     def replace_engine(self, engine: _core.Engine | None) -> None:
         """Go on with an engine whose clocks were restored, or with None from the start."""
         self.engine = engine
+        self.statistics = []
         self._settings_changed = True
         self._scheduler = Settings.scheduler
 
@@ -150,6 +184,7 @@ class Run:
             raise DEVSException(f"{port!r} is not a port of the simulated model")
 
     def check_idle(self) -> None:
+        self.collect()
         if self.engine is not None and (self.engine.busy or self.engine.failed):
             faults.refuse_to_run("busy" if self.engine.busy else "failed")
 
@@ -184,58 +219,74 @@ class Run:
             self.ready().step(time, *self.injections.take(time, only_one=self.settings.classic))
         return time != INFINITY
 
-    def advance(self, until: float, condition: Condition | None = None, seconds: float = INFINITY) -> int:
+    def advance(
+        self, until: float, condition: Condition | None = None, seconds: float = INFINITY, stride: Stride | None = None
+    ) -> int:
         """Run the steps up to and including `until`, for at most about that many seconds."""
         until = self.on_grid(until)
         deadline = monotonic() + seconds
         while True:
             engine, injection = self.ready(), self.injections.next_time()
             injects = injection <= until and injection != INFINITY
-            end = engine.run((injection, 0) if injects else (until, LAST_AGE), condition, deadline - monotonic())
+            bound = (injection, 0) if injects else (until, LAST_AGE)
+            end = (stride or engine).run(bound, condition, deadline - monotonic())
             if end != REACHED:
                 return end
             if not injects and self.injections.next_time() == injection:
                 if until != INFINITY:
                     engine.now = max(engine.now, until)
                 return end
+            if stride is not None:
+                stride.settle()
             if self.next_event_time() <= until:
                 self.step()
 
-    def simulate(self, advance: Callable[[float, Condition | None, float], int] | None = None) -> None:
-        """Run until the termination time or condition, with `advance` in place of the sequential one."""
+    def simulate(self, stride: Stride | None = None) -> None:
+        """Run until the termination time or condition."""
         self.check_idle()
         self._settings_changed = True  # a select may have been assigned since
+        self.pause_requested = False
         begun: list[Periodic] = []
         completed = False
         try:
-            with DeferredInterrupt(self._pause) as interrupt:
+            with DeferredInterrupt(self._pause):
                 self.ready()
                 for task in self.periodic.values():
                     task.begin(self)
                     begun.append(task)
-                completed = self._advance_in_slices(advance or self.advance, begun, interrupt)
+                completed = self._advance_and_close(stride, begun)
         finally:
             self.tracers.stopTracers()
             for task in begun:
                 task.end(self, completed)
 
     def _pause(self) -> None:
+        self.pause_requested = True
         if self.engine is not None:
             self.engine.pause()
 
-    def _advance_in_slices(
-        self,
-        advance: Callable[[float, Condition | None, float], int],
-        tasks: list[Periodic],
-        interrupt: DeferredInterrupt,
-    ) -> bool:
+    def _advance_and_close(self, stride: Stride | None, tasks: list[Periodic]) -> bool:
+        try:
+            completed = self._advance_in_slices(stride, tasks)
+        except BaseException as error:
+            if stride is not None:
+                stride.close(error)
+            raise
+        if stride is not None:
+            stride.close(None)
+        return completed
+
+    def _advance_in_slices(self, stride: Stride | None, tasks: list[Periodic]) -> bool:
+        settings = self.settings
         due = [monotonic() + task.interval for task in tasks]
-        while not interrupt.requested:
+        while not self.pause_requested:
             seconds = max(min(due, default=INFINITY) - monotonic(), 1e-3)
-            if advance(self.settings.termination_time, self.settings.termination_condition, seconds) != PAUSED:
+            if self.advance(settings.termination_time, settings.termination_condition, seconds, stride) != PAUSED:
                 return True
             for index, task in enumerate(tasks):
                 if monotonic() >= due[index]:
+                    if stride is not None and task.needs_states:
+                        stride.settle()
                     task.tick(self)
                     due[index] = monotonic() + task.interval
         return False

@@ -31,6 +31,13 @@ class Settings:
     allow_reinit = False
     registered_states: tuple[tuple[str, Any], ...] = ()
     gvt_interval = 1.0
+    ranks: int | None = None  # None takes those of the launcher
+    conservative = False
+    state_saving = "default"
+    memoize = False
+    history_limit = 100_000
+    fetch_all = True
+    pinned: tuple[Any, ...] = ()  # atomics that stay on rank 0
 
     def scheduler_of(self, rank: int) -> Scheduler:
         return dict(self.rank_schedulers).get(rank, self.scheduler)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from pydevs import _core, checks
 from pydevs.checkpointing import CheckpointMethods
 from pydevs.continuation import ContinuationMethods
 from pydevs.display import DisplayMethods
+from pydevs.distributed.methods import DistributionMethods
 from pydevs.errors import DEVSException
 from pydevs.model import INFINITY, AtomicDEVS, BaseDEVS
 from pydevs.realtime.methods import RealTimeMethods
@@ -20,6 +23,7 @@ class Simulator(
     CheckpointMethods,
     ContinuationMethods,
     DisplayMethods,
+    DistributionMethods,
     RealTimeMethods,
     SchedulerMethods,
     SteppingMethods,
@@ -27,10 +31,16 @@ class Simulator(
 ):
     """Simulates an atomic or coupled model: make one, call its `set...` methods, then `simulate()`."""
 
-    def __init__(self, model: BaseDEVS) -> None:
+    def __init__(self, model: BaseDEVS, comm: Any = None) -> None:
+        """Under `mpiexec`, every rank but 0 becomes a worker here and never returns.
+
+        With an mpi4py communicator as `comm`, all its ranks make the simulator and call `simulate`, and all
+        return. The model and the settings of its rank 0 count.
+        """
+        self._run = Run(model)
+        self._join_ranks(comm)
         _core.name_models(model)
         self.model = model
-        self._run = Run(model)
         model.simSettings(self)
 
     @property
@@ -102,5 +112,5 @@ class Simulator(
         Ctrl-C stops the run between two steps, and it can be continued too. An exception from a model is
         raised with a note that names the model and the time.
         """
-        self._run.driver(self._run)
+        self._drive()
         self._publish_states()

@@ -6,6 +6,8 @@
  */
 #include "python/copier.h"
 
+#include "python/instance_layout.h"
+
 enum { DEEPEST = 100, SHORT_MEMO = 12 };
 
 typedef struct {
@@ -201,14 +203,20 @@ static PyObject *copy_deque(Memo *memo, PyObject *deque)
     return copy;
 }
 
+/* One by one, since a __dict__ made on either side would slow every later access to its attributes. */
 static bool copy_attributes(Memo *memo, PyObject *original, PyObject *copy)
 {
-    PyObject *attributes = PyObject_GenericGetDict(original, NULL);
-    if (attributes)
-        Py_SETREF(attributes, PyDict_Copy(attributes));
-    bool copied =
-        attributes && replace_values(memo, attributes) && PyObject_GenericSetDict(copy, attributes, NULL) == 0;
-    Py_XDECREF(attributes);
+    PyObject *name, *value;
+    bool copied = true;
+    for (Py_ssize_t position = 0; copied && instance_next(original, &position, &name, &value);) {
+        if (!PyUnicode_CheckExact(name))
+            return false;
+        Py_INCREF(name);
+        value = copy_any(memo, value);
+        copied = value && instance_store(copy, name, value) == 0;
+        Py_XDECREF(value);
+        Py_DECREF(name);
+    }
     return copied;
 }
 
@@ -229,7 +237,7 @@ static bool copy_slot(Memo *memo, PyObject *slot, PyObject *original, PyObject *
 static PyObject *copy_instance(Memo *memo, PyObject *original, ClassShape shape)
 {
     PyObject *slots = Py_NewRef(shape.slots);
-    PyObject *copy = remember(memo, original, Py_TYPE(original)->tp_alloc(Py_TYPE(original), 0));
+    PyObject *copy = remember(memo, original, PyBaseObject_Type.tp_new(Py_TYPE(original), constants.no_arguments, NULL));
     bool copied = copy && (!shape.has_dict || copy_attributes(memo, original, copy));
     for (Py_ssize_t i = 0; copied && i < PyTuple_GET_SIZE(slots); i++)
         copied = copy_slot(memo, PyTuple_GET_ITEM(slots, i), original, copy);

@@ -23,7 +23,7 @@ typedef struct Constants {
 #define DECLARE_NAME(name) PyObject *name;
     FOR_EACH_NAME(DECLARE_NAME)
 #undef DECLARE_NAME
-    PyObject *zero;
+    PyObject *zero, *no_arguments;
     PyObject *devs_exception, *copy_by_pickle, *shape_of;
 } Constants;
 

@@ -156,6 +156,7 @@ static PyMemberDef members[] = {
     {"scale", T_DOUBLE, offsetof(EngineObject, kernel.scale), 0, NULL},
     {"shared_state", T_OBJECT, offsetof(EngineObject, shared_state), READONLY, NULL},
     {"steps", T_ULONGLONG, offsetof(EngineObject, kernel.steps), 0, NULL},
+    {"steps_allowed_in_zero_time", T_LONGLONG, offsetof(EngineObject, kernel.zero_time_limit), READONLY, NULL},
     {"transitions", T_ULONGLONG, offsetof(EngineObject, kernel.transitions), 0, NULL},
     {"zero_time_limit", T_LONGLONG, offsetof(EngineObject, zero_time_limit), 0, NULL},
     {0},

@@ -6,6 +6,7 @@ import os
 from typing import TYPE_CHECKING
 
 from pydevs import checks
+from pydevs.distributed import launch
 from pydevs.errors import DEVSException
 from pydevs.front import Front
 
@@ -48,6 +49,7 @@ def loadCheckpoint(name: str | os.PathLike[str]) -> Simulator | None:
     """
     from pydevs.checkpointing.resuming import restore
 
+    launch.join()
     simulator = restore(_checked_name(name))
     if simulator is not None:
         simulator.simulate()

@@ -6,8 +6,26 @@ from math import nextafter
 
 from pydevs import checks, simulator
 from pydevs.model import INFINITY, BaseDEVS
-from pydevs.run import CONDITION_HELD, PAUSED, REACHED
+from pydevs.run import CONDITION_HELD, PAUSED, REACHED, Run, Stamp
 from pydevs.settings import Condition
+
+
+class _LookingAhead:
+    """A stride that shows the termination condition the next step."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    def run(self, bound: Stamp, condition: Condition | None, seconds: float) -> int:
+        if condition is not None and condition(self._run.ready().next_stamp(), self._run.model):
+            return CONDITION_HELD
+        return PAUSED if self._run.step() else REACHED
+
+    def settle(self) -> None:
+        """The models never lag."""
+
+    def close(self, error: BaseException | None) -> None:
+        """There is nothing to release."""
 
 
 class Simulator(simulator.Simulator):
@@ -31,10 +49,5 @@ class Simulator(simulator.Simulator):
 
         A termination condition is given the (time, age) of the next step, not of the last.
         """
-        self._run.simulate(None if self.termination_condition is None else self._step_unless_told_to_stop)
+        self._run.simulate(None if self.termination_condition is None else _LookingAhead(self._run))
         return self.nextEventTime()
-
-    def _step_unless_told_to_stop(self, until: float, condition: Condition | None, seconds: float) -> int:
-        if condition is not None and condition(self._run.ready().next_stamp(), self.model):
-            return CONDITION_HELD
-        return PAUSED if self._run.step() else REACHED

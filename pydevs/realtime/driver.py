@@ -28,7 +28,7 @@ class RealTime:
         self.mailbox = Mailbox()
         self.live: LiveRun | None = None
         self.lock = threading.RLock()
-        run.lock = self.lock  # type: ignore[attr-defined]
+        run.lock = self.lock
         self._on_end = on_end
         self._other_driver = run.driver
         self._file_read: str | None = None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import threading
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,8 @@ from pydevs.port import Port
 from pydevs.run import Run
 
 Event = tuple[float, Port, Any]
+
+_PARSING = threading.Lock()  # some versions of Python cannot parse in two threads at once
 
 
 def parse_interrupt(run: Run, ports: Mapping[str, Port], string: object) -> tuple[Port, Any]:
@@ -61,6 +64,7 @@ def _value_of(text: str) -> Any:
     if text[0] not in "([{":
         return text
     try:
-        return ast.literal_eval(text)
+        with _PARSING:
+            return ast.literal_eval(text)
     except (ValueError, TypeError, SyntaxError, OverflowError, MemoryError, RecursionError):
         return text

@@ -1,0 +1,1 @@
+"""Runs on several ranks. docs/architecture.md describes how the parts fit together."""

@@ -1,0 +1,239 @@
+"""Advances a run by having the ranks do its steps."""
+
+from __future__ import annotations
+
+import logging
+from time import monotonic
+from typing import Any
+
+from pydevs.distributed import placement
+from pydevs.distributed.deployment import Deployment
+from pydevs.distributed.protocol import Cluster, RanksLost, Segment
+from pydevs.distributed.segment import RunningSegment
+from pydevs.distributed.statistics import RankStatistics
+from pydevs.errors import warn
+from pydevs.model import INFINITY
+from pydevs.run import PAUSED, REACHED, Run, Stamp
+from pydevs.settings import Condition
+
+_log = logging.getLogger("pydevs")
+
+
+class Coordinator:
+    """A stride for one call of `simulate`.
+
+    When something watches every step, rank 0's own models replay the committed transitions and are always
+    current. Otherwise they lag until `settle` cuts the run and fetches the atomics.
+    """
+
+    def __init__(self, run: Run, cluster: Cluster, statistics: list[RankStatistics]) -> None:
+        self._run = run
+        self._cluster = cluster
+        self._statistics = statistics
+        self._resumed = run.engine is not None
+        self._deployment: Deployment | None = None
+        self._segment: RunningSegment | None = None
+        self._lagging_clock: Stamp | None = None  # the ranks' last step, while the own models lag
+        self._steps_shared = -1  # the engine's count of steps when the ranks last matched it
+        self._asked_at = -1  # that count when the condition was last called
+        self._now = -INFINITY
+        self._drew_globally = False
+
+    # The stride
+
+    def run(self, bound: Stamp, condition: Condition | None, seconds: float) -> int:
+        deadline = monotonic() + seconds
+        if self._segment is not None and self._segment.order.bound != bound:
+            self._drop_segment()  # a listener has injected an event
+        while True:
+            if self._segment is None and not self._begin_segment(bound, condition):
+                return self._run.ready().run(bound, self._once(condition), INFINITY)
+            end = self._follow(condition, deadline)
+            if end is not None:
+                return end
+
+    def settle(self) -> None:
+        """Bring rank 0's own models up to date."""
+        self._cut()
+        self._fetch()
+
+    def close(self, error: BaseException | None) -> None:
+        """End the run. After a second Ctrl-C, the ranks may be in any state."""
+        if isinstance(error, (KeyboardInterrupt, RanksLost)):
+            self._run.ready_engine.use_replayer(None)
+            self._run.ready_engine.now = self._now
+            self._cluster.abandon()
+            return
+        try:
+            self._cut()
+            if self._may_leave_remote():
+                return
+            self._fetch()
+        finally:
+            self._drop_segment()
+            if self._run.fetch_absent is None:
+                self._unload()
+            if self._drew_globally:
+                warn(
+                    "models drew from the global random or numpy.random generator, so this run's results depend "
+                    "on its ranks and their timing; keep a generator, such as RandomGenerator, in each model"
+                )
+
+    # Segments
+
+    def _deploy(self) -> Deployment:
+        run, engine = self._run, self._run.ready()
+        if self._deployment is None or (self._lagging_clock is None and engine.steps != self._steps_shared):
+            self._unload()
+            atomics = run.atomics()
+            owners = placement.place(atomics, self._cluster.size, self._resumed)
+            pinned = set(map(id, run.settings.pinned))
+            owners = [0 if id(atomic) in pinned else owner for atomic, owner in zip(atomics, owners, strict=True)]
+            self._deployment = Deployment(run, self._cluster, atomics, owners)
+            self._steps_shared = engine.steps
+            _log.info("sent %d atomic models to %d ranks", len(atomics), self._cluster.size)
+        return self._deployment
+
+    def _begin_segment(self, bound: Stamp, condition: Condition | None) -> bool:
+        """Return false if there is no step to run."""
+        run, engine = self._run, self._run.ready()
+        first = engine.next_stamp()
+        if self._lagging_clock is None and (first[0] == INFINITY or first >= bound):
+            return False
+        settings, deployment = run.settings, self._deploy()
+        order = Segment(
+            clock=self._lagging_clock or engine.clock,
+            bound=bound,
+            owners=deployment.packed_owners(),
+            observed=bool(condition or run.listeners or run.tracers.tracers or run.observers),
+            conservative=settings.conservative,
+            memoize=settings.memoize,
+            history_limit=settings.history_limit,
+            scale=settings.scale,
+            copy_mode=settings.copy_mode,
+            zero_time_limit=engine.steps_allowed_in_zero_time,
+            state_saving=settings.state_saving,
+        )
+        self._now = engine.now
+        self._segment = RunningSegment(deployment, order)
+        if order.observed:
+            engine.use_replayer(self._segment.replayer)
+        return True
+
+    def _once(self, condition: Condition | None) -> Condition | None:
+        """The replay pauses often, and each time the engine would ask again about the same step."""
+        engine = self._run.ready_engine
+
+        def ask(clock: Any, model: Any) -> object:
+            if engine.steps == self._asked_at or condition is None:
+                return False
+            self._asked_at = engine.steps
+            return condition(clock, model)
+
+        return None if condition is None else ask
+
+    def _follow(self, condition: Condition | None, deadline: float) -> int | None:
+        """Follow the segment. Return how the run is to stop, or None if another segment is needed."""
+        run, engine, segment = self._run, self._run.ready_engine, self._segment
+        assert segment is not None
+        ask, replayed = self._once(condition), None
+        while True:
+            if segment.order.observed and replayed != segment.settled:
+                replayed = segment.settled
+                end = engine.run(replayed, ask, deadline - monotonic())
+                if end != REACHED:
+                    return end
+            if segment.has_ended:
+                reached = segment.settled >= segment.order.bound or segment.settled[0] == INFINITY
+                self._finish_segment(ask)
+                return REACHED if reached else None
+            if run.pause_requested or monotonic() >= deadline:
+                return PAUSED
+            if segment.listen() and not segment.order.observed and segment.settled[0] != INFINITY:
+                engine.now = max(self._now, segment.settled[0])  # for the progress bar
+
+    def _release_segment(self) -> RunningSegment:
+        segment, engine = self._segment, self._run.ready_engine
+        assert segment is not None
+        self._segment = None
+        engine.use_replayer(None)
+        engine.now = self._now
+        for rank, end in segment.ends.items():
+            self._statistics[rank].add(end.counters)
+            self._drew_globally |= end.drew_globally
+        return segment
+
+    def _finish_segment(self, ask: Condition | None) -> None:
+        """Take stock of a segment that has ended by itself, and raise what went wrong in it."""
+        segment, engine = self._segment, self._run.ready_engine
+        assert segment is not None and self._deployment is not None
+        error, failures, codec = segment.rank_failure(), segment.model_failures(), self._deployment.codec
+        try:
+            if error is None and failures and segment.order.observed:
+                for failure in failures:
+                    segment.replayer.add_failure(failure)
+                time, age = failures[0].stamp
+                while engine.run((time, age + 1), ask, INFINITY) == PAUSED:
+                    pass
+        finally:
+            self._release_segment()
+            if error is not None or failures:
+                self._unload()
+        if error is None and failures:
+            engine.failed = True
+            error = failures[0].failure.rebuild(codec.loads)
+        if error is not None:
+            raise error
+        if segment.order.observed:
+            self._steps_shared = engine.steps
+        else:
+            self._lagging_clock = segment.last_step
+            engine.transitions += sum(end.counters["transitions"] for end in segment.ends.values())
+
+    def _drop_segment(self) -> None:
+        if self._segment is not None:
+            self._segment.stop()
+            self._release_segment()
+            self._unload()
+
+    def _cut(self) -> None:
+        segment = self._segment
+        if segment is not None and not segment.order.observed:
+            segment.request_cut()
+            segment.wait()
+            self._finish_segment(None)
+
+    # Rank 0's own models
+
+    def _fetch(self) -> None:
+        if self._deployment is not None and self._lagging_clock is not None:
+            engine = self._run.ready_engine
+            try:
+                clocks = self._deployment.fetch(range(len(self._deployment.atomics)))
+            except Exception:
+                engine.failed = True
+                self._unload()
+                raise
+            engine.set_clocks(self._lagging_clock, tuple(clocks))
+            self._lagging_clock = None
+
+    def _may_leave_remote(self) -> bool:
+        """Fetch only rank 0's and the registered atomics, if the rest can be had when they are needed."""
+        run, deployment = self._run, self._deployment
+        if run.settings.fetch_all or not self._cluster.keeps_serving or not (deployment and self._lagging_clock):
+            return False
+        registered = {id(model) for _, model in run.settings.registered_states}
+        pairs = enumerate(zip(deployment.atomics, deployment.owners, strict=True))
+        deployment.fetch(index for index, (atomic, owner) in pairs if owner == 0 or id(atomic) in registered)
+        run.ready_engine.now = max(run.ready_engine.now, self._lagging_clock[0])
+        run.fetch_absent = self._fetch_and_unload
+        return True
+
+    def _fetch_and_unload(self) -> None:
+        self._fetch()
+        self._unload()
+
+    def _unload(self) -> None:
+        deployment, self._deployment, self._lagging_clock = self._deployment, None, None
+        if deployment is not None:
+            deployment.unload()

@@ -1,0 +1,89 @@
+"""Chooses the ranks for a call of `simulate`, and runs it on them."""
+
+from __future__ import annotations
+
+import pickle
+import weakref
+from typing import TYPE_CHECKING
+
+from pydevs import _core
+from pydevs.distributed import launch
+from pydevs.distributed.coordinator import Coordinator
+from pydevs.distributed.failures import Failure
+from pydevs.distributed.protocol import Cluster
+from pydevs.distributed.statistics import RankStatistics
+from pydevs.errors import warn
+from pydevs.run import Run
+
+if TYPE_CHECKING:
+    from pydevs.distributed.mpi import MpiCluster
+    from pydevs.distributed.spawning import SpawnedCluster
+
+
+class _Spawned:
+    """The ranks of the last run that used `setRanks`. Keeping only those bounds the number of processes."""
+
+    cluster: SpawnedCluster | None = None
+    user: weakref.ref[Run] | None = None
+
+
+def _spawned_for(run: Run) -> Cluster:
+    from pydevs.distributed.spawning import SpawnedCluster
+
+    cluster, size = _Spawned.cluster, run.settings.ranks or 1
+    if cluster and cluster.close.alive and cluster.size == size and _Spawned.user and _Spawned.user() is run:
+        return cluster
+    if cluster:
+        cluster.close()
+    _Spawned.cluster, _Spawned.user = SpawnedCluster(size), weakref.ref(run)
+    weakref.finalize(run, _Spawned.cluster.close)
+    return _Spawned.cluster
+
+
+def _reason_to_stay(run: Run) -> str | None:
+    if run.settings.classic:
+        return "Classic DEVS fires one model at a time"
+    if run.settings.dynamic:
+        return "a dynamic structure cannot be shared between ranks"
+    if run.driver is not Run.simulate:
+        return "real time follows one wall clock"
+    return None
+
+
+def simulate(run: Run, cluster: Cluster | None) -> None:
+    """Run on the cluster or, without one, on the ranks that `setRanks` asked for."""
+    reason = _reason_to_stay(run)
+    if reason is not None:
+        warn(f"this simulation runs on rank 0 alone, because {reason}")
+        run.driver(run)
+        return
+    run.check_idle()
+    if cluster is None:
+        cluster = _spawned_for(run)
+    elif run.settings.ranks not in (None, cluster.size):
+        warn(f"setRanks({run.settings.ranks}) is ignored, because the job has {cluster.size} ranks already")
+    if run.engine is None:
+        for model in _core.list_models(run.model):
+            if hasattr(model, "_split"):
+                model._split(cluster.size)
+    run.statistics += [RankStatistics(rank) for rank in range(len(run.statistics), cluster.size)]
+    run.simulate(Coordinator(run, cluster, run.statistics))
+
+
+def simulate_collectively(run: Run, cluster: MpiCluster) -> None:
+    """Every rank of the communicator calls this, and returns or raises as rank 0 does."""
+    if cluster.link.rank != 0:
+        with launch.serving():
+            failure, run.statistics = cluster.serve()
+        if failure is not None:
+            raise failure.rebuild(pickle.loads)
+        return
+    failure = None
+    try:
+        with launch.outermost():
+            simulate(run, cluster)
+    except BaseException as error:
+        failure = Failure.of(error, 0, pickle.dumps)
+        raise
+    finally:
+        cluster.release((failure, run.statistics))

@@ -1,0 +1,111 @@
+"""Finds out whether an MPI launcher started this process, and turns the ranks after 0 into workers.
+
+What this module remembers is a fact about the process, and so is shared by all its simulators.
+"""
+
+from __future__ import annotations
+
+import atexit
+import os
+import sys
+from _thread import RLock
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, NoReturn
+
+from pydevs.errors import DEVSException
+
+if TYPE_CHECKING:
+    from pydevs.distributed.mpi import MpiCluster
+
+LAUNCH_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+# Child processes inherit the launcher's variables but are no ranks, and some jobs run a simulation on each.
+OPT_OUT = "PYDEVS_SEQUENTIAL"
+
+
+class _Process:
+    world: MpiCluster | None = None
+    runs_under_way = 0
+    lock = RLock()
+
+
+def _launched_size() -> tuple[str, int]:
+    for variable in LAUNCH_VARIABLES:
+        if os.environ.get(variable, "").isdecimal():
+            return variable, int(os.environ[variable])
+    return "", 1
+
+
+def stay_sequential() -> None:
+    """Keep this process and its children from joining the launcher's ranks."""
+    os.environ[OPT_OUT] = "1"
+
+
+def join() -> MpiCluster | None:
+    """Return the launcher's ranks, if there are several. On all but rank 0, this never returns."""
+    variable, size = _launched_size()
+    if _Process.world is not None or size <= 1 or os.environ.get(OPT_OUT, "0") not in ("", "0"):
+        return _Process.world
+    from pydevs.distributed import mpi
+
+    if mpi.world().Get_size() != size:
+        raise DEVSException(
+            f"the launcher started {size} ranks ({variable}), but mpi4py sees {mpi.world().Get_size()}: they "
+            f"belong to different MPIs. Use the launcher of {mpi.library()}, or an mpi4py for the launcher's "
+            f"MPI; or set {OPT_OUT}=1 to have each process run by itself"
+        )
+    stay_sequential()
+    world = mpi.MpiCluster(mpi.world(), keeps_serving=True)
+    if world.link.rank != 0:
+        with serving():
+            world.serve()
+        leave()
+    _Process.world = world
+    atexit.register(world.release, None)
+    os.register_at_fork(after_in_child=_forget_world)
+    return world
+
+
+def _forget_world() -> None:
+    if _Process.world is not None:
+        atexit.unregister(_Process.world.release)
+    _Process.world = None
+
+
+def leave() -> NoReturn:
+    """End a worker without running the rest of its script, not even the `finally` blocks."""
+    from pydevs.distributed import mpi
+
+    sys.stdout.flush()
+    sys.stderr.flush()
+    mpi.finalize()
+    os._exit(0)
+
+
+@contextmanager
+def outermost() -> Iterator[bool]:
+    """Tell whether this is the only run under way. One that is nested in another keeps to its rank."""
+    with _Process.lock:
+        _Process.runs_under_way += 1
+        alone = _Process.runs_under_way == 1
+    try:
+        yield alone
+    finally:
+        with _Process.lock:
+            _Process.runs_under_way -= 1
+
+
+@contextmanager
+def serving() -> Iterator[None]:
+    """A worker leaves Ctrl-C to rank 0, which ends the run in order."""
+    import signal
+    import threading
+
+    is_main = threading.current_thread() is threading.main_thread()
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN) if is_main else None
+    try:
+        with outermost():
+            yield
+    finally:
+        if handler is not None:
+            signal.signal(signal.SIGINT, handler)

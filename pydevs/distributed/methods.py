@@ -1,0 +1,89 @@
+"""The methods of Simulator for runs on several ranks. On one, they are accepted and change nothing."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from pydevs import checks
+from pydevs.distributed import launch
+from pydevs.front import Front, reading
+from pydevs.model import AtomicDEVS
+
+if TYPE_CHECKING:
+    from pydevs.distributed.mpi import MpiCluster
+    from pydevs.distributed.statistics import RankStatistics
+
+_STATE_SAVERS = {
+    **{name: name for name in ("default", "deepcopy", "pickle", "copy", "assign", "marshal", "custom")},
+    **{"pickle0": "pickle", "pickleH": "pickle", "none": "assign"},
+    **dict(enumerate(("deepcopy", "pickle", "pickle", "copy", "assign", "custom", "marshal"))),
+}
+
+
+class DistributionMethods(Front):
+    _collective: MpiCluster | None = None
+
+    def _join_ranks(self, comm: Any) -> None:
+        if comm is None:
+            launch.join()
+            return
+        launch.stay_sequential()
+        self._run.configure(ranks=None if comm.Get_size() > 1 else 1)
+        if comm.Get_size() > 1:
+            from pydevs.distributed.mpi import MpiCluster
+
+            self._collective = MpiCluster(comm, keeps_serving=False)
+
+    def _drive(self) -> None:
+        run = self._run
+        if self._collective is not None:
+            from pydevs.distributed.driving import simulate_collectively
+
+            simulate_collectively(run, self._collective)
+            return
+        with launch.outermost() as alone:
+            cluster = run.cluster or (launch.join() if alone else None)
+            if not alone or run.settings.ranks == 1 or (cluster is None and run.settings.ranks is None):
+                run.driver(run)
+                return
+            from pydevs.distributed.driving import simulate
+
+            simulate(run, cluster)
+
+    @reading
+    def statistics(self) -> list[RankStatistics]:
+        """For each rank: its transitions, rollbacks, efficiency, messages, GVT rounds and more."""
+        from pydevs.distributed.statistics import RankStatistics
+
+        transitions = self._run.engine.transitions if self._run.engine else 0
+        return self._run.statistics or [RankStatistics(0, transitions, transitions)]
+
+    def setRanks(self, ranks: int) -> None:
+        """Run on that many local processes, which are started when needed and end with this one."""
+        self._run.configure(ranks=checks.whole(ranks, "the number of ranks", 1))
+
+    def setSynchronization(self, protocol: str) -> None:
+        """Keep the ranks in step by the "optimistic" protocol (the default) or the "conservative" one."""
+        options = {"optimistic": False, "conservative": True}
+        self._run.configure(conservative=checks.choice(protocol, "the synchronization", options))
+
+    def setStateSaving(self, state_saving: str | int) -> None:
+        """Choose how states are saved for rollbacks; docs/distributed.md lists the ways."""
+        self._run.configure(state_saving=checks.choice(state_saving, "the state saving", _STATE_SAVERS))
+
+    def setMemoization(self, memo: bool = True) -> None:
+        """Reuse the result of a rolled-back transition when its state and input turn out to be the same."""
+        self._run.configure(memoize=bool(memo))
+
+    def setHistoryLimit(self, transitions: int) -> None:
+        """Make a rank wait while it has this many transitions that could still be rolled back."""
+        self._run.configure(history_limit=min(checks.whole(transitions, "the history limit", 1), 2**62))
+
+    def setTerminationModel(self, model: AtomicDEVS | int) -> None:
+        """Keep a model on rank 0. The termination condition can read every model anyway."""
+        atomic = self._run.find_atomic(model)
+        self._run.configure(pinned=(*self._run.settings.pinned, atomic))
+
+    def setFetchAllAfterSimulation(self, fetch: bool = True) -> None:
+        """With false, leave the atomics of other ranks there after a run, until something needs them."""
+        self._run.configure(fetch_all=bool(fetch))

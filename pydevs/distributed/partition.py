@@ -1,0 +1,170 @@
+"""One rank's share of one simulation."""
+
+from __future__ import annotations
+
+import random
+import sys
+from array import array
+from collections.abc import Callable
+from time import monotonic
+from typing import Any
+
+from pydevs import _core, contents
+from pydevs.distributed import shipping
+from pydevs.distributed.codec import Codec
+from pydevs.distributed.failures import Failure
+from pydevs.distributed.protocol import Ended, Link, ModelFailure, Progress, Segment
+from pydevs.distributed.saving import Saving
+from pydevs.errors import add_note
+from pydevs.faults import name_of
+from pydevs.model import INFINITY, AtomicDEVS
+from pydevs.run import new_engine, new_scheduler
+from pydevs.settings import COPY_MODES
+
+IDLE, BUSY, DONE = range(3)
+
+_SECONDS_BETWEEN_REPORTS = 0.05
+# Coasting needs models that repeat themselves, so it waits until that many have not drawn global numbers.
+_TRANSITIONS_ON_TRIAL = 1000
+_PASSIVE = (0, 0.0, 1, INFINITY, INFINITY, 1)
+
+
+def _global_generators() -> tuple[Any, Any]:
+    numpy_random = sys.modules.get("numpy.random")
+    numpy_state = numpy_random.get_state() if numpy_random else None
+    return random.getstate(), numpy_state and (numpy_state[1].tobytes(), numpy_state[2])
+
+
+class Partition:
+    """It has every model of the tree, but only its own atomics have contents."""
+
+    def __init__(self, link: Link, codec: Codec, scheduler: bytes) -> None:
+        self._link = link
+        self._codec = codec
+        self._scheduler = codec.loads(scheduler)
+        root = codec.objects[0]
+        self._atomics = [model for model in _core.list_models(root) if isinstance(model, AtomicDEVS)]
+        ids = [atomic.model_id for atomic in self._atomics]
+        self._engine = new_engine(root)
+        self._engine.next_id = max(ids, default=0) + 1
+        for atomic, model_id in zip(self._atomics, ids, strict=True):
+            atomic.model_id = model_id
+        self._own: list[AtomicDEVS] = []
+        self._arrivals: list[tuple[AtomicDEVS, Any]] = []
+        self._record = b""
+
+    # Between segments
+
+    def adopt(self, data: bytes) -> None:
+        self._arrivals += shipping.unpack_atomics(self._codec, data)
+
+    def pack(self, indices: list[int], leave: bool) -> bytes:
+        self._place_arrivals(self._engine.clock)
+        atomics = [self._atomics[index] for index in indices]
+        data = shipping.pack_atomics(self._codec, self._engine, atomics)
+        if leave:
+            for atomic in atomics:
+                contents.forget_variables(atomic)
+            self._arrivals += [(atomic, _PASSIVE) for atomic in atomics]
+        return data
+
+    def _place_arrivals(self, clock: tuple[float, int]) -> None:
+        self._engine.set_clocks(clock, tuple(self._arrivals))
+        self._arrivals.clear()
+
+    # A segment
+
+    def begin(self, segment: Segment, receive: Callable[[], bytearray | None], save_interval: int | None) -> None:
+        """With a `save_interval`, nothing depends on the wall clock."""
+        engine, link = self._engine, self._link
+        owners = array("i", segment.owners)
+        for atomic, owner in zip(self._atomics, owners, strict=True):
+            atomic.location = owner
+        self._own = [atomic for atomic in self._atomics if atomic.location == link.rank]
+        engine.scale, engine.zero_time_limit = segment.scale, segment.zero_time_limit
+        # A message is delivered again after a rollback, so its receiver must never get the original.
+        engine.copy_mode = segment.copy_mode if segment.copy_mode != COPY_MODES["none"] else COPY_MODES["pickle"]
+        engine.use_observers([self._observe] if segment.observed else [])
+        Saving(self._codec, segment.state_saving).install(engine)
+        self._place_arrivals(segment.clock)
+        engine.use_scheduler(new_scheduler(self._scheduler, self._own, engine))
+
+        self._segment = segment
+        self._settled = segment.clock
+        self._next_report = 0.0
+        self._generators = _global_generators()
+        self._uses_wall_clock = save_interval is None
+        self._rank = _core.Rank(
+            engine=engine,
+            partition=self,
+            send=link.send_batch,
+            receive=receive,
+            owners=segment.owners,
+            rank=link.rank,
+            ranks=link.size,
+            bound=segment.bound,
+            conservative=segment.conservative,
+            memoize=segment.memoize,
+            history_limit=segment.history_limit,
+            save_interval=save_interval or 1,
+        )
+
+    def request_cut(self) -> None:
+        self._rank.request_cut()
+
+    def advance(self, budget: int, seconds: float) -> int:
+        turn = self._rank.advance(budget, seconds)
+        if self._segment.observed:
+            if self._rank.progress()[0] != self._settled:
+                self._link.reply(self._progress())
+        elif self._uses_wall_clock and monotonic() >= self._next_report:
+            self._report()
+        return turn
+
+    def _report(self) -> None:
+        tried = self._rank.counters()["executed"] >= _TRANSITIONS_ON_TRIAL
+        self._next_report = monotonic() + _SECONDS_BETWEEN_REPORTS * (1 if tried else 0.1)
+        self._rank.set_save_interval(0 if tried and not self._drew_globally() else 1)
+        if self._link.rank == 0:
+            self._link.reply(self._progress())
+
+    def _progress(self) -> Progress:
+        self._settled = self._rank.progress()[0]
+        return Progress(self._settled, self._rank.take_committed())
+
+    def _drew_globally(self) -> bool:
+        now = _global_generators()
+        return any(then is not None and then != state for then, state in zip(self._generators, now, strict=True))
+
+    def end(self, error: BaseException | None) -> Ended:
+        try:
+            failures = [
+                ModelFailure(stamp, phase, index, self.portable(cause), output)
+                for stamp, phase, index, (cause, output) in self._rank.failures()
+            ]
+            progress, last_step = self._progress(), self._rank.progress()[1]
+            failure = None if error is None else self.portable(error)
+            return Ended(progress, last_step, self._rank.counters(), failures, failure, self._drew_globally())
+        finally:
+            self._rank.close()
+
+    def portable(self, error: BaseException) -> Failure:
+        stranger = getattr(error, "obj", None) if isinstance(error, AttributeError) else None
+        if isinstance(stranger, AtomicDEVS) and stranger.location != self._link.rank:
+            add_note(error, f"pydevs: model {name_of(stranger)} runs on another rank; atomics can share nothing")
+        return Failure.of(error, self._link.rank, self._codec.dumps)
+
+    # Called by the extension
+
+    def _observe(self, model: AtomicDEVS, event: int, stamp: tuple[float, int]) -> None:
+        seen = contents.variables_of(model), model.my_input
+        self._record = self._codec.dumps_for([model], seen, "to be traced on rank 0")
+
+    def take_record(self) -> bytes:
+        return self._record
+
+    def describe_failure(self, model: AtomicDEVS, error: BaseException) -> tuple[BaseException, bytes | None]:
+        try:
+            return error, self._codec.dumps(model.my_output) if self._segment.observed else None
+        except Exception:
+            return error, None

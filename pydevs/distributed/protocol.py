@@ -1,0 +1,102 @@
+"""What the coordinator and the ranks say to each other, and the two ends of the means by which they do."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, Protocol
+
+from pydevs.distributed.failures import Failure
+from pydevs.errors import DEVSException
+from pydevs.run import Stamp
+
+# A method of Worker, and its arguments.
+Command = tuple[Any, ...]
+# An atomic's index, its time advance, and its pickled variables and input, after one committed transition.
+Record = tuple[int, float, bytes]
+
+
+class RanksLost(DEVSException):
+    """A rank has died, and the others cannot go on without it."""
+
+
+class Segment(NamedTuple):
+    """An order to run from one cut between steps to another."""
+
+    clock: Stamp
+    bound: Stamp
+    owners: bytes  # an int32 for each atomic
+    observed: bool  # rank 0 wants every transition
+    conservative: bool
+    memoize: bool
+    history_limit: int
+    scale: float
+    copy_mode: int
+    zero_time_limit: int
+    state_saving: str
+
+
+class Answer(NamedTuple):
+    value: Any
+    failure: Failure | None
+
+
+class Progress(NamedTuple):
+    settled: Stamp  # all of the rank's records before this have been sent
+    records: list[Record]
+
+
+class Alarm(NamedTuple):
+    """The rank cannot go on, and waits for the others to be stopped."""
+
+
+class ModelFailure(NamedTuple):
+    stamp: Stamp
+    phase: int  # 0 for an output, 1 for a transition
+    atomic: int
+    failure: Failure
+    output: bytes | None  # pickled my_output, when observed
+
+
+class Ended(NamedTuple):
+    progress: Progress
+    last_step: Stamp
+    counters: dict[str, int]
+    model_failures: list[ModelFailure]
+    failure: Failure | None  # of the rank itself
+    drew_globally: bool
+
+
+Reply = Answer | Progress | Alarm | Ended
+
+
+class Link(Protocol):
+    """A rank's end. Batches between two ranks keep their order, and so do its replies."""
+
+    rank: int
+    size: int
+
+    def send_batch(self, rank: int, batch: bytes) -> None: ...
+
+    def receive_batch(self) -> bytearray | None: ...
+
+    def reply(self, reply: Reply) -> None: ...
+
+
+class Cluster(Protocol):
+    """The coordinator's end."""
+
+    size: int
+
+    @property
+    def keeps_serving(self) -> bool:
+        """Whether the ranks answer between runs too."""
+
+    def is_local(self, rank: int) -> bool:
+        """Whether the rank lives in this process."""
+
+    def command(self, rank: int, command: Command) -> None: ...
+
+    def poll(self) -> tuple[int, Reply] | None:
+        """Return a reply with its rank; or else let ranks in this process work, or wait a moment."""
+
+    def abandon(self) -> None:
+        """Give up ranks whose state is unknown."""

@@ -1,0 +1,55 @@
+"""Makes rank 0's own models repeat the committed transitions, for whatever watches the run."""
+
+from __future__ import annotations
+
+from collections import defaultdict, deque
+from collections.abc import Sequence
+from typing import Any
+
+from pydevs import contents
+from pydevs.distributed.codec import Codec
+from pydevs.distributed.protocol import ModelFailure, Record
+from pydevs.errors import DEVSException
+from pydevs.faults import name_of
+from pydevs.model import AtomicDEVS
+
+
+class Replayer:
+    """The extension calls `output` and `transition` in place of the models' own methods."""
+
+    def __init__(self, codec: Codec, atomics: Sequence[AtomicDEVS]) -> None:
+        self._codec = codec
+        self._atomics = atomics
+        self._records: dict[int, deque[tuple[float, bytes]]] = defaultdict(deque)
+        self._failures: dict[int, ModelFailure] = {}
+        self._opened: dict[int, tuple[float, Any]] = {}
+
+    def add(self, records: list[Record]) -> None:
+        for index, advance, data in records:
+            self._records[id(self._atomics[index])].append((advance, data))
+
+    def add_failure(self, failure: ModelFailure) -> None:
+        """The model fails once its records have run out."""
+        self._failures[id(self._atomics[failure.atomic])] = failure
+
+    def _open(self, model: AtomicDEVS) -> tuple[float, Any]:
+        records = self._records[id(model)]
+        if records:
+            advance, data = records.popleft()
+            return advance, self._codec.loads(data)
+        if id(model) in self._failures:
+            raise self._failures[id(model)].failure.rebuild(self._codec.loads)
+        raise DEVSException(f"model {name_of(model)} did not make the same transitions on its rank as on rank 0")
+
+    def output(self, model: AtomicDEVS) -> Any:
+        failure = self._failures.get(id(model))
+        if failure and failure.phase == 1 and failure.output and not self._records[id(model)]:
+            return self._codec.loads(failure.output)
+        _, ((fields, _), _) = self._opened[id(model)] = self._open(model)
+        return fields["my_output"]
+
+    def transition(self, model: AtomicDEVS) -> float:
+        advance, (variables, inputs) = self._opened.pop(id(model), None) or self._open(model)
+        contents.set_variables(model, variables)
+        model.my_input = inputs
+        return advance

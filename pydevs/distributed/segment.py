@@ -1,0 +1,68 @@
+"""The coordinator's view of the ranks while they run from one cut to the next."""
+
+from __future__ import annotations
+
+from pydevs.distributed.deployment import Deployment
+from pydevs.distributed.protocol import Alarm, Ended, ModelFailure, Progress, Segment
+from pydevs.distributed.replay import Replayer
+from pydevs.run import Stamp
+
+
+class RunningSegment:
+    def __init__(self, deployment: Deployment, order: Segment) -> None:
+        self.order = order
+        self.replayer = Replayer(deployment.codec, deployment.atomics)
+        self.ends: dict[int, Ended] = {}
+        self._deployment = deployment
+        self._settled = [order.clock] * deployment.cluster.size
+        deployment.tell_all("run", deployment.key, order)
+
+    @property
+    def has_ended(self) -> bool:
+        return len(self.ends) == len(self._settled)
+
+    @property
+    def settled(self) -> Stamp:
+        """The steps before this are final. In an observed run, their records are here too."""
+        return min(self._settled) if self.order.observed or self.has_ended else self._settled[0]
+
+    @property
+    def last_step(self) -> Stamp:
+        return max(end.last_step for end in self.ends.values())
+
+    def listen(self) -> bool:
+        """Take one reply, or wait a moment for one. Tell whether there was one."""
+        heard = self._deployment.cluster.poll()
+        if heard is None:
+            return False
+        rank, reply = heard
+        if isinstance(reply, Alarm):
+            self._deployment.tell_all("stop")
+        if isinstance(reply, Ended):
+            self.ends[rank] = reply
+            reply = reply.progress
+        if isinstance(reply, Progress):
+            self._settled[rank] = reply.settled
+            self.replayer.add(reply.records)
+        return True
+
+    def request_cut(self) -> None:
+        self._deployment.cluster.command(0, ("cut",))
+
+    def wait(self) -> None:
+        while not self.has_ended:
+            self.listen()
+
+    def stop(self) -> None:
+        """End at once. What the ranks hold is then of no use."""
+        if not self.has_ended:
+            self._deployment.tell_all("stop")
+        self.wait()
+
+    def rank_failure(self) -> BaseException | None:
+        failures = [end.failure for _, end in sorted(self.ends.items()) if end.failure is not None]
+        return failures[0].rebuild(self._deployment.codec.loads) if failures else None
+
+    def model_failures(self) -> list[ModelFailure]:
+        """The earliest first."""
+        return sorted((f for end in self.ends.values() for f in end.model_failures), key=lambda f: f[:3])

@@ -1,0 +1,88 @@
+"""Sends a model to the ranks: all get its structure, and each gets the contents of its own atomics."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+from pydevs import _core, contents, freezing
+from pydevs.distributed.codec import Codec
+from pydevs.errors import DEVSException
+from pydevs.model import AtomicDEVS
+
+_PURPOSE = "to go to another rank"
+
+# The shells' arguments and the parts' contents, each pickled by a codec.
+Structure = tuple[bytes, bytes]
+
+
+def pack_atomics(codec: Codec, engine: _core.Engine, atomics: Sequence[AtomicDEVS]) -> bytes:
+    packed = [(atomic, contents.variables_of(atomic), engine.clock_of(atomic)) for atomic in atomics]
+    return codec.dumps_for(atomics, packed, _PURPOSE)
+
+
+def unpack_atomics(codec: Codec, data: bytes) -> list[tuple[AtomicDEVS, Any]]:
+    """Fill the atomics, and return each with its clock."""
+    clocks = []
+    for atomic, variables, clock in codec.loads(data):
+        contents.set_variables(atomic, variables)
+        clocks.append((atomic, clock))
+    return clocks
+
+
+def pack_structure(codec: Codec, parts: freezing.Parts) -> Structure:
+    held = [
+        contents.outline_of(part) if isinstance(part, AtomicDEVS) else contents.contents_of(part) for part in parts
+    ]
+    shells = codec.dumps([contents.shell_arguments(part) for part in parts])
+    return shells, codec.dumps_for([part for part in parts if not isinstance(part, AtomicDEVS)], held, _PURPOSE)
+
+
+def _early_shell(shells: dict[int, Any], number: int, *arguments: Any) -> Any:
+    return shells.setdefault(number, contents.new_shell(*arguments))
+
+
+class _CodePickler(freezing.Pickler):
+    """A function's globals may hold models. Those come out as shells, to be filled with the structure."""
+
+    def __init__(self, file: io.BytesIO, codec: Codec, shells: dict[int, Any]) -> None:
+        super().__init__(file)
+        self._numbers, self._early = codec.numbers, shells
+
+    def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, (_core.Model, _core.Port)) and id(obj) in self._numbers:
+            return _early_shell, (self._early, self._numbers[id(obj)], *contents.shell_arguments(obj))
+        return super().reducer_override(obj)
+
+
+def pack_code(codec: Codec, part_count: int) -> bytes:
+    """Close the codec, and pickle its classes and functions with all the code that those refer to."""
+    codec.is_open = False
+    shells: dict[int, Any] = {}
+    survey = _CodePickler(io.BytesIO(), codec, shells)
+    for code in codec.objects[part_count:]:
+        try:
+            survey.dump(code)
+        except Exception as error:
+            raise DEVSException(
+                f"{code.__qualname__}, or a global or class attribute that it uses, cannot be pickled "
+                f"{_PURPOSE}: {error}"
+            ) from error
+    for code in survey.code:
+        if id(code) not in codec.numbers:
+            codec.add(code)
+    file = io.BytesIO()
+    _CodePickler(file, codec, shells).dump((shells, codec.objects[part_count:]))
+    return file.getvalue()
+
+
+def unpack_structure(code: bytes | list[Any], structure: Structure, part_count: int) -> Codec:
+    """A rank in rank 0's process gets the code itself, since unpickling it there would redefine classes."""
+    early, listed = freezing.load(code) if isinstance(code, bytes) else ({}, code)
+    shells = freezing.load(structure[0], [None] * part_count + listed)
+    parts = [early[i] if i in early else contents.new_shell(*arguments) for i, arguments in enumerate(shells)]
+    codec = Codec([*parts, *listed])
+    for part, held in zip(parts, codec.loads(structure[1]), strict=True):
+        contents.fill(part, held)
+    return codec

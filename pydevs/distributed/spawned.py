@@ -1,0 +1,53 @@
+"""The program that the ranks of `setRanks` run."""
+
+from __future__ import annotations
+
+import os
+import select
+import sys
+import threading
+from contextlib import suppress
+from multiprocessing.connection import Client, Connection
+
+from pydevs.distributed import launch, mpi
+from pydevs.distributed.protocol import Command, Reply
+from pydevs.distributed.worker import Worker
+
+
+def _end_with_parent(line: Connection) -> None:
+    """Runs in a thread, since the main one may be deep in a model."""
+    with suppress(EOFError, OSError):
+        line.recv()
+    os._exit(1)
+
+
+def main(address: str) -> None:
+    link = mpi.MpiLink(mpi.world())
+    lifeline, commands = Client(address), Client(address)
+    lifeline.send((None, link.size))
+    commands.send((link.rank, link.size))
+    threading.Thread(target=_end_with_parent, args=[lifeline], daemon=True).start()
+    worker = Worker(link)
+
+    def reply(message: Reply) -> None:
+        try:
+            commands.send(message)
+        except OSError:
+            os._exit(1)
+
+    def next_command() -> Command | None:
+        if worker.in_segment and not select.select([commands], [], [], 0)[0]:
+            return None
+        try:
+            return commands.recv()  # type: ignore[no-any-return]
+        except (EOFError, OSError):
+            os._exit(1)
+
+    link.reply = reply
+    with launch.serving():
+        mpi.serve(link, worker, next_command)
+    launch.leave()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

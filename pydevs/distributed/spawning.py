@@ -1,0 +1,132 @@
+"""Starts local ranks for a process that no launcher started.
+
+That process never loads MPI, so a rank that dies cannot take a notebook with it. It commands the ranks over
+sockets in a private folder, and they end as soon as those close.
+"""
+
+from __future__ import annotations
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import weakref
+from contextlib import suppress
+from importlib.util import find_spec
+from multiprocessing.connection import Connection, wait
+from typing import Any
+
+from pydevs.distributed import launch
+from pydevs.distributed.protocol import Command, RanksLost, Reply
+from pydevs.errors import DEVSException
+
+_SECONDS_TO_START, _SECONDS_TO_END = 120, 5
+_POLL_SECONDS = 0.02
+
+
+def _find_mpiexec() -> str:
+    # The one beside the interpreter belongs to the MPI that was installed with it.
+    path = os.pathsep.join([os.path.dirname(sys.executable), os.environ.get("PATH", "")])
+    mpiexec = shutil.which("mpiexec", path=path)
+    if mpiexec is None or find_spec("mpi4py") is None:
+        raise DEVSException(
+            "setRanks needs mpi4py and mpiexec: install pydevs[mpi], and pydevs[mpich] too if this machine has no MPI"
+        )
+    return mpiexec
+
+
+def _start(size: int, address: str) -> subprocess.Popen[bytes]:
+    environment = {name: value for name, value in os.environ.items() if name not in launch.LAUNCH_VARIABLES}
+    environment[launch.OPT_OUT] = "1"
+    environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(folder) for folder in sys.path)
+    # Open MPI refuses more ranks than cores otherwise.
+    environment.setdefault("OMPI_MCA_rmaps_base_oversubscribe", "1")
+    environment.setdefault("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe")
+    command = [_find_mpiexec(), "-n", str(size), sys.executable, "-m", "pydevs.distributed.spawned", address]
+    return subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, start_new_session=True)
+
+
+def _shut_down(owner: int, launcher: subprocess.Popen[bytes], lines: list[Connection], ranks: Any) -> None:
+    if os.getpid() != owner:
+        return
+    for connection in ranks.values():
+        with suppress(OSError):
+            connection.send(("release", None))
+    with suppress(subprocess.TimeoutExpired):
+        launcher.wait(_SECONDS_TO_END if ranks else 0)
+    for connection in lines:
+        connection.close()
+    if launcher.poll() is None:
+        os.killpg(launcher.pid, signal.SIGTERM)
+        launcher.wait()
+
+
+class SpawnedCluster:
+    keeps_serving = False
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._lines: list[Connection] = []
+        self._ranks: dict[int, Connection] = {}
+        self._ready: list[Any] = []
+        with tempfile.TemporaryDirectory(prefix="pydevs-") as folder, socket.socket(socket.AF_UNIX) as door:
+            door.bind(os.path.join(folder, "ranks"))
+            door.listen(2 * size)
+            self._launcher = _start(size, door.getsockname())
+            self.close = weakref.finalize(self, _shut_down, os.getpid(), self._launcher, self._lines, self._ranks)
+            try:
+                self._accept(door)
+            except BaseException:
+                self.abandon()
+                raise
+
+    def _accept(self, door: socket.socket) -> None:
+        """Each rank calls twice: for commands, and for a line on which it only waits for this process to end."""
+        door.settimeout(_POLL_SECONDS)
+        deadline = time.monotonic() + _SECONDS_TO_START
+        while len(self._lines) < 2 * self.size:
+            if self._launcher.poll() is not None or time.monotonic() > deadline:
+                raise DEVSException(f"{self._launcher.args!r} did not start the ranks; its output tells why")
+            with suppress(TimeoutError):
+                self._lines.append(Connection(door.accept()[0].detach()))
+                rank, size = self._lines[-1].recv()
+                if size != self.size:
+                    raise DEVSException(f"{self._launcher.args!r} and mpi4py belong to different MPIs")
+                if rank is not None:
+                    self._ranks[rank] = self._lines[-1]
+
+    def is_local(self, rank: int) -> bool:
+        return False
+
+    def _lost(self, rank: int) -> RanksLost:
+        self.abandon()
+        return RanksLost(f"rank {rank} ended in the middle of the run; it was killed or it crashed")
+
+    def command(self, rank: int, command: Command) -> None:
+        try:
+            if self.close.alive:
+                self._ranks[rank].send(command)
+        except OSError:
+            raise self._lost(rank) from None
+
+    def poll(self) -> tuple[int, Reply] | None:
+        if not self.close.alive:
+            raise RanksLost("the ranks have ended")
+        # All that are ready are heard in turn, so that a talkative rank cannot starve the others.
+        self._ready = self._ready or wait(self._ranks.values(), _POLL_SECONDS)
+        if not self._ready:
+            return None
+        connection = self._ready.pop()
+        rank = next(rank for rank, line in self._ranks.items() if line is connection)
+        try:
+            return rank, connection.recv()
+        except (EOFError, OSError):
+            raise self._lost(rank) from None
+
+    def abandon(self) -> None:
+        self._ranks.clear()
+        self.close()

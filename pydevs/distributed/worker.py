@@ -1,0 +1,131 @@
+"""What a rank does with the coordinator's commands. It never blocks, so several can share a process."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from pydevs.distributed import shipping
+from pydevs.distributed.failures import Failure
+from pydevs.distributed.partition import DONE, IDLE, Partition
+from pydevs.distributed.protocol import Alarm, Answer, Command, Ended, Link, Progress, Segment
+
+_END_OF_SEGMENT = b""
+
+
+def surroundings() -> tuple[list[str], str, bool]:
+    """What a rank needs to import the modules that this process can."""
+    spec = getattr(sys.modules.get("pypdevs"), "__spec__", None)
+    return list(sys.path), os.getcwd(), spec is not None and spec.origin == "pydevs.compat"
+
+
+def _adopt_surroundings(path: list[str], folder: str, compat: bool) -> None:
+    sys.path[:] = path
+    if os.path.isdir(folder):
+        os.chdir(folder)
+    if compat:
+        import pydevs.compat
+
+        pydevs.compat.install()
+
+
+class Worker:
+    def __init__(self, link: Link, save_interval: int | None = None) -> None:
+        self._link = link
+        self._save_interval = save_interval
+        self._partitions: dict[int, Partition] = {}
+        self._running: Partition | None = None
+        self._ended: Ended | None = None
+        self._ends_heard = 0
+
+    @property
+    def in_segment(self) -> bool:
+        return self._running is not None or self._ended is not None
+
+    def handle(self, command: Command) -> None:
+        getattr(self, command[0])(*command[1:])
+
+    def _answer(self, work: Callable[[], Any]) -> None:
+        try:
+            self._link.reply(Answer(work(), None))
+        except Exception as error:
+            self._link.reply(Answer(None, Failure.of(error, self._link.rank, pickle.dumps)))
+
+    # Commands
+
+    def load(self, key: int, live: set[int], around: Any, scheduler: bytes, atomics: bytes, *structure: Any) -> None:
+        def work() -> None:
+            self._partitions = {other: kept for other, kept in self._partitions.items() if other in live}
+            if around is not None:
+                _adopt_surroundings(*around)
+            self._partitions[key] = Partition(self._link, shipping.unpack_structure(*structure), scheduler)
+            self._partitions[key].adopt(atomics)
+
+        self._answer(work)
+
+    def unload(self, key: int) -> None:
+        self._partitions.pop(key, None)
+
+    def adopt(self, key: int, parcels: list[bytes]) -> None:
+        self._answer(lambda: [self._partitions[key].adopt(data) for data in parcels])
+
+    def pack(self, key: int, groups: list[list[int]], leave: bool) -> None:
+        self._answer(lambda: [self._partitions[key].pack(indices, leave) for indices in groups])
+
+    def run(self, key: int, segment: Segment) -> None:
+        partition = self._partitions[key]
+        self._ends_heard = 0
+        try:
+            partition.begin(segment, self._receive, self._save_interval)
+        except Exception as error:
+            nothing = Progress(segment.clock, [])
+            self._wind_down(Ended(nothing, segment.clock, {}, [], partition.portable(error), False))
+        else:
+            self._running = partition
+
+    def cut(self) -> None:
+        if self._running is not None:
+            self._running.request_cut()
+
+    def stop(self) -> None:
+        if self._running is not None:
+            self._wind_down(self._running.end(None))
+
+    # Running
+
+    def _receive(self) -> bytearray | None:
+        batch = self._link.receive_batch()
+        self._ends_heard += batch == _END_OF_SEGMENT
+        return batch
+
+    def _wind_down(self, ended: Ended) -> None:
+        """Each rank marks the end of its batches, so that none is left for a later segment."""
+        self._running, self._ended = None, ended
+        if ended.failure is not None:
+            self._link.reply(Alarm())
+        for rank in range(self._link.size):
+            if rank != self._link.rank:
+                self._link.send_batch(rank, _END_OF_SEGMENT)
+
+    def turn(self, budget: int, seconds: float) -> bool:
+        """Work a little. Return false if there was nothing to do."""
+        partition = self._running
+        if partition is not None:
+            try:
+                turn = partition.advance(budget, seconds)
+            except Exception as error:
+                self._wind_down(partition.end(error))
+                return True
+            if turn == DONE:
+                self._wind_down(partition.end(None))
+            return turn != IDLE
+        if self._ended is None:
+            return False
+        if self._ends_heard < self._link.size - 1:
+            return self._receive() is not None
+        ended, self._ended = self._ended, None
+        self._link.reply(ended)
+        return True
