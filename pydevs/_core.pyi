@@ -124,7 +124,13 @@ class TraceQueue:
 @final
 class Verbose:
     def __new__(
-        cls, queue: TraceQueue, tracer: int, write: Callable[[str], object], buffered: bool, heading: _Stamp, /
+        cls,
+        queue: TraceQueue,
+        tracer: int,
+        write: Callable[[str], object],
+        buffered: bool,
+        heading: _Stamp,
+        /,
     ) -> Verbose: ...
     def __call__(self, model: Model, event: int, stamp: _Stamp, /) -> None: ...
     @property

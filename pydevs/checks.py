@@ -57,7 +57,9 @@ def choice(value: Any, what: str, options: Mapping[Any, _T]) -> _T:
 def named_class(module: Any, name: Any, what: str) -> Any:
     """The class of that name in the module of that name."""
     if not (isinstance(module, str) and isinstance(name, str) and module and not module.startswith(".")):
-        raise DEVSException(f"{what} is named by two strings, its module and class, not {module!r} and {name!r}")
+        raise DEVSException(
+            f"{what} is named by two strings, its module and class, not {module!r} and {name!r}"
+        )
     try:
         found = import_module(module)
     except ModuleNotFoundError as error:

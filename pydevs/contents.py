@@ -95,7 +95,10 @@ def shell_arguments(part: Any) -> tuple[Any, ...]:
     cls = type(part)
     if getattr(cls, "__hash__", None) in (object.__hash__, None):
         return (cls,)
-    known = {**{name: getattr(part, name, None) for name in ("name", "model_id")}, **_core.own_attributes(part)}
+    known = {
+        **{name: getattr(part, name, None) for name in ("name", "model_id")},
+        **_core.own_attributes(part),
+    }
     return cls, {name: value for name, value in known.items() if isinstance(value, _SCALARS)}
 
 

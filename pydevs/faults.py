@@ -34,10 +34,10 @@ _OBJECTIONS = {
     "bad advance": "timeAdvance of model {model} returned {value} at time {time}; "
     "a time advance cannot be negative or NaN",
     "bad elapsed": "model {model} starts at time {time} with elapsed = {value}, which is not a finite number",
-    "changed output": "model {model} broke the promise of its lookahead of {value}: at time {time}, an output that "
-    "was due within the lookahead had been changed or cancelled",
-    "early output": "model {model} broke the promise of its lookahead of {value}: its output at time {time} was "
-    "scheduled less than that long before",
+    "changed output": "model {model} broke the promise of its lookahead of {value}: at time {time}, "
+    "an output that was due within the lookahead had been changed or cancelled",
+    "early output": "model {model} broke the promise of its lookahead of {value}: its output at time "
+    "{time} was scheduled less than that long before",
     "protocol": "the ranks lost step near time {time}; this is a fault in pydevs",
     "due in past": "at time {time}, the time advance of model {model} puts its next transition "
     "in the past, at {value}",
@@ -104,7 +104,8 @@ def reject_model(candidate: object, has_model_class: bool) -> NoReturn:
     if has_model_class:
         base = "CoupledDEVS" if hasattr(type(candidate), "addSubModel") else "AtomicDEVS"
         raise DEVSException(
-            f"{type(candidate).__name__}.__init__ must call the base constructor first: {base}.__init__(self, name)"
+            f"{type(candidate).__name__}.__init__ must call the base constructor first: "
+            f"{base}.__init__(self, name)"
         )
     hint = "; pass an instance, not the class" if isinstance(candidate, type) else ""
     raise DEVSException(f"{_show(candidate)} is not an AtomicDEVS or CoupledDEVS model{hint}")
@@ -118,7 +119,9 @@ def reject_second_home(child: object, parent: object) -> NoReturn:
 
 
 def reject_cycle(child: object, parent: object) -> NoReturn:
-    raise DEVSException(f"adding model {name_of(child)} to {name_of(parent)} would make it a submodel of itself")
+    raise DEVSException(
+        f"adding model {name_of(child)} to {name_of(parent)} would make it a submodel of itself"
+    )
 
 
 def reject_stranger(child: object, parent: object) -> NoReturn:
@@ -137,7 +140,8 @@ def reject_change(change: str, dynamic: bool) -> NoReturn:
 def refuse_to_run(reason: str) -> NoReturn:
     raise DEVSException(
         {
-            "busy": "this simulator is running; it cannot be driven from its own models or from another thread",
+            "busy": "this simulator is running; it cannot be driven from its own models or from "
+            "another thread",
             "failed": "an earlier error left a step half done, so this simulation cannot continue; "
             "build the model and its Simulator anew",
             "retired": "this simulation cannot continue: since its last run, another Simulator took over its "

@@ -257,5 +257,5 @@ def directConnect(component_set: Iterable[BaseDEVS], listeners: object = None) -
     models = list(component_set)
     for model in models:
         if isinstance(model, CoupledDEVS):
-            models.extend(model.component_set)  # noqa: B909
+            models.extend(model.component_set)
     return [model for model in models if isinstance(model, AtomicDEVS)]

@@ -206,7 +206,9 @@ class Run:
         self.check_port(port)
         time = self.on_grid(time)
         if not self.time <= time < INFINITY:
-            raise DEVSException(f"cannot inject an event at time {time!r}: the simulation is at {self.time!r}")
+            raise DEVSException(
+                f"cannot inject an event at time {time!r}: the simulation is at {self.time!r}"
+            )
         in_run = self.engine is not None and self.engine.busy
         self.injections.add(time, port, value, not in_run)
         if self.engine is not None and in_run:
@@ -220,7 +222,11 @@ class Run:
         return time != INFINITY
 
     def advance(
-        self, until: float, condition: Condition | None = None, seconds: float = INFINITY, stride: Stride | None = None
+        self,
+        until: float,
+        condition: Condition | None = None,
+        seconds: float = INFINITY,
+        stride: Stride | None = None,
     ) -> int:
         """Run the steps up to and including `until`, for at most about that many seconds."""
         until = self.on_grid(until)
@@ -281,7 +287,10 @@ class Run:
         due = [monotonic() + task.interval for task in tasks]
         while not self.pause_requested:
             seconds = max(min(due, default=INFINITY) - monotonic(), 1e-3)
-            if self.advance(settings.termination_time, settings.termination_condition, seconds, stride) != PAUSED:
+            if (
+                self.advance(settings.termination_time, settings.termination_condition, seconds, stride)
+                != PAUSED
+            ):
                 return True
             for index, task in enumerate(tasks):
                 if monotonic() >= due[index]:

@@ -67,4 +67,6 @@ class SchedulerMethods(Front):
     def setSchedulerCustom(self, filename: str, scheduler_name: str, locations: Locations = None) -> None:
         """Use the class `scheduler_name` from the module `filename`; docs/simulator.md has its interface."""
         built_in = _PYTHONPDEVS_NAMES.get((str(filename), str(scheduler_name)))
-        self._set_scheduler(built_in or checks.named_class(filename, scheduler_name, "the scheduler"), locations)
+        self._set_scheduler(
+            built_in or checks.named_class(filename, scheduler_name, "the scheduler"), locations
+        )

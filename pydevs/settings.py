@@ -52,6 +52,7 @@ def scale_for(resolution: Any) -> float:
     scale = float(round(float(f"{min(points, 1e23):.12g}")))
     if not 1 <= scale <= 1e22 or abs(scale - points) > 1e-9 * points:
         raise DEVSException(
-            f"the time resolution must be 1 divided by a whole number up to 1e22, such as 1e-9, not {resolution!r}"
+            f"the time resolution must be 1 divided by a whole number up to 1e22, such as 1e-9, "
+            f"not {resolution!r}"
         )
     return scale

@@ -67,15 +67,21 @@ class Trial:
         self.history_limit = dice.choice((1, 3, 10, 100_000, 100_000))
         self.saving = dice.choice(("default", "default", "default", "pickle", "deepcopy"))
         self.memoize = dice.random() < 0.2
-        self.scheduler = dice.choice(("Polymorphic", "HeapSet", "DirtyHeap", "SortedList", "MinimalList", "Custom"))
-        self.locations = [dice.randrange(self.ranks) for _ in range(self.atomics)] if dice.random() < 0.8 else []
+        self.scheduler = dice.choice(
+            ("Polymorphic", "HeapSet", "DirtyHeap", "SortedList", "MinimalList", "Custom")
+        )
+        self.locations = (
+            [dice.randrange(self.ranks) for _ in range(self.atomics)] if dice.random() < 0.8 else []
+        )
 
     def __repr__(self):
         return f"Trial({vars(self)})"
 
     def build(self):
         classes = PUNCTUAL_CLASSES if self.punctual else random_models.PYDEVS_CLASSES
-        model = random_models.build(self.seed, atomics=self.atomics, features=INDEPENDENT_FEATURES, classes=classes)
+        model = random_models.build(
+            self.seed, atomics=self.atomics, features=INDEPENDENT_FEATURES, classes=classes
+        )
         for atomic, location in zip(random_models.atomics_of(model), self.locations, strict=False):
             atomic.setLocation(location)
         return model

@@ -55,7 +55,7 @@ typedef enum Fault {
     FAULT_EARLY_OUTPUT,   /* against the lookahead in `fault_value` */
     FAULT_CHANGED_OUTPUT, /* likewise */
     FAULT_PROTOCOL,       /* the ranks broke an invariant of their synchronisation */
-    FAULT_SCHEDULER, /* it announced an event and then gave no model */
+    FAULT_SCHEDULER,      /* it announced an event and then gave no model */
 } Fault;
 
 /* Callbacks to whoever embeds the kernel. Those marked optional cost one test when they are NULL. */

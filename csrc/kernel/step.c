@@ -60,7 +60,8 @@ static inline int transition(Kernel *kernel, Atomic *atomic)
 {
     TransitionKind kind = atomic->marks;
     double elapsed = kernel->clock.time - atomic->last.time;
-    if (UNLIKELY(atomic->behaviour->transition(atomic->model, kernel, kind, elapsed, atomic->inbox_first) < 0))
+    if (UNLIKELY(atomic->behaviour->transition(atomic->model, kernel, kind, elapsed, atomic->inbox_first) <
+                 0))
         return kernel_fail(kernel, FAULT_HOST, atomic, 0);
     if (UNLIKELY(ask_advance(kernel, atomic, kernel->clock) < 0))
         return -1;

@@ -198,4 +198,5 @@ static int listener_time_advance(void *function, Kernel *kernel, double *advance
     return 0;
 }
 
-const Behaviour listener_behaviour = {.transition = listener_transition, .time_advance = listener_time_advance};
+const Behaviour listener_behaviour = {.transition = listener_transition,
+                                      .time_advance = listener_time_advance};

@@ -12,8 +12,8 @@ void blame_clear(Blame *blame)
 int engine_blame(EngineObject *engine, const char *problem, void *model, void *port, PyObject *value)
 {
     Blame old = engine->blame;
-    engine->blame = (Blame){problem, Py_XNewRef((PyObject *)model), Py_XNewRef((PyObject *)port),
-                            Py_XNewRef(value)};
+    engine->blame =
+        (Blame){problem, Py_XNewRef((PyObject *)model), Py_XNewRef((PyObject *)port), Py_XNewRef(value)};
     blame_clear(&old);
     engine->kernel.fault = FAULT_HOST;
     return -1;
@@ -35,12 +35,9 @@ static PyObject *spinning_models(const Kernel *kernel)
 static void blame_kernel_fault(EngineObject *engine)
 {
     static const char *const problems[] = {
-        [FAULT_BAD_ADVANCE] = "bad advance",
-        [FAULT_DUE_IN_PAST] = "due in past",
-        [FAULT_ZERO_TIME_LOOP] = "zero-time loop",
-        [FAULT_EARLY_OUTPUT] = "early output",
-        [FAULT_CHANGED_OUTPUT] = "changed output",
-        [FAULT_PROTOCOL] = "protocol",
+        [FAULT_BAD_ADVANCE] = "bad advance",       [FAULT_DUE_IN_PAST] = "due in past",
+        [FAULT_ZERO_TIME_LOOP] = "zero-time loop", [FAULT_EARLY_OUTPUT] = "early output",
+        [FAULT_CHANGED_OUTPUT] = "changed output", [FAULT_PROTOCOL] = "protocol",
         [FAULT_SCHEDULER] = "lost event",
     };
     Kernel *kernel = &engine->kernel;

@@ -22,7 +22,8 @@ static void resolve(CallbackCache *cache, PyTypeObject *type, Py_ssize_t key_cou
         cache->classes[found.version % CACHED_CLASSES] = found;
 }
 
-PyObject *callback_call_slowly(CallbackCache *cache, Callback callback, PyObject *const *arguments, size_t count)
+PyObject *callback_call_slowly(CallbackCache *cache, Callback callback, PyObject *const *arguments,
+                               size_t count)
 {
     if (PyErr_Occurred())
         return NULL;

@@ -34,10 +34,12 @@ typedef struct CallbackCache {
 } CallbackCache;
 
 PyObject *callback_name(Callback callback);
-PyObject *callback_call_slowly(CallbackCache *cache, Callback callback, PyObject *const *arguments, size_t count);
+PyObject *callback_call_slowly(CallbackCache *cache, Callback callback, PyObject *const *arguments,
+                               size_t count);
 
 /* `argument` may be NULL. Returns a new reference. */
-static inline PyObject *callback_call(CallbackCache *cache, Callback callback, void *model, PyObject *argument)
+static inline PyObject *callback_call(CallbackCache *cache, Callback callback, void *model,
+                                      PyObject *argument)
 {
     PyObject *arguments[] = {model, argument}, *dict = NULL;
     size_t count = argument ? 2 : 1;

@@ -47,8 +47,10 @@ int copier_shape(Copier *copier, PyTypeObject *type, ClassShape *shape)
     }
     int kind, has_dict;
     PyObject *slots;
-    PyObject *verdict = PyObject_CallOneArg(copier->shape_of ? copier->shape_of : constants.shape_of, (PyObject *)type);
-    int status = verdict && PyArg_ParseTuple(verdict, "ipO!", &kind, &has_dict, &PyTuple_Type, &slots) ? 0 : -1;
+    PyObject *verdict =
+        PyObject_CallOneArg(copier->shape_of ? copier->shape_of : constants.shape_of, (PyObject *)type);
+    int status =
+        verdict && PyArg_ParseTuple(verdict, "ipO!", &kind, &has_dict, &PyTuple_Type, &slots) ? 0 : -1;
     if (status == 0) {
         _PyType_Lookup(type, constants.copy); /* a look-up gives the class a version */
         ClassShape *entry = &copier->shapes[type->tp_version_tag % CACHED_SHAPES];
@@ -197,7 +199,8 @@ static PyObject *copy_deque(Memo *memo, PyObject *deque)
     PyObject *limit = items ? PyObject_GetAttr(deque, constants.maxlen) : NULL;
     if (limit)
         copy = remember(memo, deque, PyObject_CallFunction((PyObject *)Py_TYPE(deque), "()O", limit));
-    copy = keep_if(copy && replace_items(memo, items) && discard(PySequence_InPlaceConcat(copy, items)) == 0, copy);
+    copy = keep_if(copy && replace_items(memo, items) && discard(PySequence_InPlaceConcat(copy, items)) == 0,
+                   copy);
     Py_XDECREF(items);
     Py_XDECREF(limit);
     return copy;
@@ -237,7 +240,8 @@ static bool copy_slot(Memo *memo, PyObject *slot, PyObject *original, PyObject *
 static PyObject *copy_instance(Memo *memo, PyObject *original, ClassShape shape)
 {
     PyObject *slots = Py_NewRef(shape.slots);
-    PyObject *copy = remember(memo, original, PyBaseObject_Type.tp_new(Py_TYPE(original), constants.no_arguments, NULL));
+    PyObject *copy =
+        remember(memo, original, PyBaseObject_Type.tp_new(Py_TYPE(original), constants.no_arguments, NULL));
     bool copied = copy && (!shape.has_dict || copy_attributes(memo, original, copy));
     for (Py_ssize_t i = 0; copied && i < PyTuple_GET_SIZE(slots); i++)
         copied = copy_slot(memo, PyTuple_GET_ITEM(slots, i), original, copy);

@@ -13,10 +13,33 @@ typedef struct ModelObject ModelObject;
 typedef struct PortObject PortObject;
 
 #define FOR_EACH_NAME(X)                                                                                     \
-    X(confTransition) X(copy) X(elapsed) X(extTransition) X(getImminent) X(getModelFullName) X(getModelName) \
-    X(getPortName) X(intTransition) X(massReschedule) X(maxlen) X(modelTransition) X(model_id) X(my_input)   \
-    X(my_output) X(outputFnc) X(readFirst) X(schedule) X(select) X(state) X(timeAdvance) X(time_last)        \
-    X(time_next) X(unschedule) X(clear) X(__class__) X(__pydevs_behaviour__)
+    X(confTransition)                                                                                        \
+    X(copy)                                                                                                  \
+    X(elapsed)                                                                                               \
+    X(extTransition)                                                                                         \
+    X(getImminent)                                                                                           \
+    X(getModelFullName)                                                                                      \
+    X(getModelName)                                                                                          \
+    X(getPortName)                                                                                           \
+    X(intTransition)                                                                                         \
+    X(massReschedule)                                                                                        \
+    X(maxlen)                                                                                                \
+    X(modelTransition)                                                                                       \
+    X(model_id)                                                                                              \
+    X(my_input)                                                                                              \
+    X(my_output)                                                                                             \
+    X(outputFnc)                                                                                             \
+    X(readFirst)                                                                                             \
+    X(schedule)                                                                                              \
+    X(select)                                                                                                \
+    X(state)                                                                                                 \
+    X(timeAdvance)                                                                                           \
+    X(time_last)                                                                                             \
+    X(time_next)                                                                                             \
+    X(unschedule)                                                                                            \
+    X(clear)                                                                                                 \
+    X(__class__)                                                                                             \
+    X(__pydevs_behaviour__)
 
 /* Owned, and never changed after the import. */
 typedef struct Constants {

@@ -14,12 +14,16 @@ void engine_limit_zero_time(EngineObject *engine)
 
 int engine_empty_graveyard(EngineObject *engine)
 {
-    return PyList_GET_SIZE(engine->graveyard) ? PyList_SetSlice(engine->graveyard, 0, PY_SSIZE_T_MAX, NULL) : 0;
+    return PyList_GET_SIZE(engine->graveyard) ? PyList_SetSlice(engine->graveyard, 0, PY_SSIZE_T_MAX, NULL)
+                                              : 0;
 }
 
 int engine_enter(EngineObject *engine)
 {
-    const char *refusal = engine->busy ? "busy" : engine->failed ? "failed" : !engine->root ? "retired" : NULL;
+    const char *refusal = engine->busy     ? "busy"
+                          : engine->failed ? "failed"
+                          : !engine->root  ? "retired"
+                                           : NULL;
     if (refusal) {
         discard(call_package("pydevs.faults", "refuse_to_run", "(s)", refusal));
         return -1;
@@ -103,8 +107,19 @@ static PyObject *new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
 }
 
 #define FOR_EACH_REFERENCE(X)                                                                                \
-    X(token) X(observers) X(listeners) X(condition) X(default_select) X(shared_state) X(shortcuts)           \
-    X(graveyard) X(codec) X(replayer) X(blame.model) X(blame.port) X(blame.value)
+    X(token)                                                                                                 \
+    X(observers)                                                                                             \
+    X(listeners)                                                                                             \
+    X(condition)                                                                                             \
+    X(default_select)                                                                                        \
+    X(shared_state)                                                                                          \
+    X(shortcuts)                                                                                             \
+    X(graveyard)                                                                                             \
+    X(codec)                                                                                                 \
+    X(replayer)                                                                                              \
+    X(blame.model)                                                                                           \
+    X(blame.port)                                                                                            \
+    X(blame.value)
 
 static int traverse(PyObject *object, visitproc visit, void *arg)
 {
@@ -156,7 +171,8 @@ static PyMemberDef members[] = {
     {"scale", T_DOUBLE, offsetof(EngineObject, kernel.scale), 0, NULL},
     {"shared_state", T_OBJECT, offsetof(EngineObject, shared_state), READONLY, NULL},
     {"steps", T_ULONGLONG, offsetof(EngineObject, kernel.steps), 0, NULL},
-    {"steps_allowed_in_zero_time", T_LONGLONG, offsetof(EngineObject, kernel.zero_time_limit), READONLY, NULL},
+    {"steps_allowed_in_zero_time", T_LONGLONG, offsetof(EngineObject, kernel.zero_time_limit), READONLY,
+     NULL},
     {"transitions", T_ULONGLONG, offsetof(EngineObject, kernel.transitions), 0, NULL},
     {"zero_time_limit", T_LONGLONG, offsetof(EngineObject, zero_time_limit), 0, NULL},
     {0},

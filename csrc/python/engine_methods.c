@@ -116,8 +116,10 @@ static int before_step(Kernel *kernel)
         return RUN_PAUSED;
     if (!engine->condition)
         return 0;
-    PyObject *clock = kernel->clock.time == -NEVER ? Py_BuildValue("(ii)", 0, 0) : stamp_to_tuple(kernel->clock);
-    PyObject *answer = clock ? PyObject_CallFunctionObjArgs(engine->condition, clock, engine->root, NULL) : NULL;
+    PyObject *clock =
+        kernel->clock.time == -NEVER ? Py_BuildValue("(ii)", 0, 0) : stamp_to_tuple(kernel->clock);
+    PyObject *answer =
+        clock ? PyObject_CallFunctionObjArgs(engine->condition, clock, engine->root, NULL) : NULL;
     int done = answer ? PyObject_IsTrue(answer) : -1;
     Py_XDECREF(clock);
     Py_XDECREF(answer);
@@ -187,7 +189,8 @@ static PyObject *step(PyObject *self, PyObject *args)
     double time;
     PyObject *inputs;
     int from_outside;
-    if (!PyArg_ParseTuple(args, "dO!p", &time, &PyTuple_Type, &inputs, &from_outside) || engine_enter(ENGINE) < 0)
+    if (!PyArg_ParseTuple(args, "dO!p", &time, &PyTuple_Type, &inputs, &from_outside) ||
+        engine_enter(ENGINE) < 0)
         return NULL;
     if (from_outside)
         ENGINE->kernel.steps_this_instant = 0;

@@ -15,8 +15,8 @@ typedef struct {
 #define COUNT(array) ((Py_ssize_t)(sizeof(array) / sizeof *(array)))
 
 static const size_t model_objects[] = {
-    MODEL(time_last), MODEL(time_next), MODEL(owner),    MODEL(label),     MODEL(state),
-    MODEL(elapsed),   MODEL(name),      MODEL(parent),   MODEL(model_id),  MODEL(location),
+    MODEL(time_last), MODEL(time_next), MODEL(owner),       MODEL(label),    MODEL(state),
+    MODEL(elapsed),   MODEL(name),      MODEL(parent),      MODEL(model_id), MODEL(location),
     MODEL(full_name), MODEL(my_output), MODEL(output_port),
 };
 static const size_t model_rosters[] = {MODEL(inputs), MODEL(outputs), MODEL(ports), MODEL(children)};

@@ -90,7 +90,8 @@ static int take_shortcut(Walk *walk, Stop *stop)
 
     int status = 0;
     PortObject *port = stop->port;
-    for (uint32_t i = 0; shortcuts && status == 0 && port && i < walked && hops - i >= SHORTEST_SHORTCUT; i++) {
+    for (uint32_t i = 0; shortcuts && status == 0 && port && i < walked && hops - i >= SHORTEST_SHORTCUT;
+         i++) {
         PyObject *shortcut = Py_BuildValue("(OI)", end, hops - i);
         status = shortcut ? PyDict_SetItem(shortcuts, (PyObject *)port, shortcut) : -1;
         Py_XDECREF(shortcut);
@@ -212,7 +213,8 @@ int port_build_routes(PortObject *port, EngineObject *engine)
         Stop stop = walk.found.items[i];
         Atomic *target = target_of(&walk, stop);
         if (target)
-            port->routes[port->route_count++] = (Route){target, Py_NewRef(stop.port), Py_XNewRef(stop.transfer)};
+            port->routes[port->route_count++] =
+                (Route){target, Py_NewRef(stop.port), Py_XNewRef(stop.transfer)};
     }
     port->routed_for = Py_NewRef(engine->token);
 done:

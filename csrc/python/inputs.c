@@ -83,7 +83,8 @@ PyObject *inputs_gather(EngineObject *engine, void *model, uint32_t inbox, bool 
     PortObject *port = delivery->inlet;
     if (LIKELY(port->spare_inputs && bare == !port->spare_bag && delivery->next == NO_DELIVERY &&
                delivery->count == 1)) {
-        PyObject *message = engine_copy_message(engine, engine->kernel.messages.items[delivery->first].word.pointer);
+        PyObject *message =
+            engine_copy_message(engine, engine->kernel.messages.items[delivery->first].word.pointer);
         if (UNLIKELY(!message)) {
             engine_blame(engine, "copy", model, port, NULL);
             return NULL;

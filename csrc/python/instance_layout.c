@@ -14,7 +14,8 @@
 
 static PyDictKeysObject *shared_keys(PyTypeObject *type)
 {
-    return PyType_HasFeature(type, Py_TPFLAGS_MANAGED_DICT) ? ((PyHeapTypeObject *)type)->ht_cached_keys : NULL;
+    return PyType_HasFeature(type, Py_TPFLAGS_MANAGED_DICT) ? ((PyHeapTypeObject *)type)->ht_cached_keys
+                                                            : NULL;
 }
 
 static PyDictValues *inline_values(PyObject *object)

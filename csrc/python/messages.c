@@ -89,11 +89,12 @@ static int decode(Kernel *kernel, const char *bytes, size_t size, Word *words, s
     if (count == 1 && size == 1 + sizeof(Word) && bytes[0] != AS_PICKLE) {
         Word word;
         memcpy(&word, bytes + 1, sizeof word);
-        words->pointer = bytes[0] == AS_REAL ? PyFloat_FromDouble(word.real) : PyLong_FromLongLong(word.integer);
+        words->pointer =
+            bytes[0] == AS_REAL ? PyFloat_FromDouble(word.real) : PyLong_FromLongLong(word.integer);
         return words->pointer ? 0 : -1;
     }
-    PyObject *bag =
-        PyObject_CallMethod(engine_of(kernel)->codec, "loads", "y#", bytes + 1, (Py_ssize_t)(size ? size - 1 : 0));
+    PyObject *bag = PyObject_CallMethod(engine_of(kernel)->codec, "loads", "y#", bytes + 1,
+                                        (Py_ssize_t)(size ? size - 1 : 0));
     return take_words(bag, words, count);
 }
 

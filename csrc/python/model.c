@@ -1,8 +1,23 @@
 #include "python/engine.h"
 
 #define FOR_EACH_REFERENCE(X)                                                                                \
-    X(state) X(elapsed) X(my_input) X(my_output) X(output_port) X(time_last) X(time_next) X(owner) X(label)  \
-    X(full_name) X(name) X(parent) X(model_id) X(location) X(inputs.items) X(outputs.items) X(ports.items)   \
+    X(state)                                                                                                 \
+    X(elapsed)                                                                                               \
+    X(my_input)                                                                                              \
+    X(my_output)                                                                                             \
+    X(output_port)                                                                                           \
+    X(time_last)                                                                                             \
+    X(time_next)                                                                                             \
+    X(owner)                                                                                                 \
+    X(label)                                                                                                 \
+    X(full_name)                                                                                             \
+    X(name)                                                                                                  \
+    X(parent)                                                                                                \
+    X(model_id)                                                                                              \
+    X(location)                                                                                              \
+    X(inputs.items)                                                                                          \
+    X(outputs.items)                                                                                         \
+    X(ports.items)                                                                                           \
     X(children.items)
 
 static int traverse(PyObject *object, visitproc visit, void *arg)
@@ -47,7 +62,8 @@ int model_check(PyObject *object)
 {
     if (is_model(object) && ((ModelObject *)object)->kind != MODEL_UNINITIALISED)
         return 0;
-    discard(call_package("pydevs.faults", "reject_model", "(OO)", object, is_model(object) ? Py_True : Py_False));
+    discard(
+        call_package("pydevs.faults", "reject_model", "(OO)", object, is_model(object) ? Py_True : Py_False));
     return -1;
 }
 
@@ -145,7 +161,8 @@ static PyObject *get_full_name(PyObject *object, void *offset)
     if (self->full_name)
         return Py_NewRef(self->full_name);
     if (!self->label)
-        return PyErr_Format(PyExc_AttributeError, "a model has no full_name until a Simulator is made for it");
+        return PyErr_Format(PyExc_AttributeError,
+                            "a model has no full_name until a Simulator is made for it");
 
     PyObject *name = NULL, *dot = PyUnicode_FromString("."), *parts = PyList_New(0);
     if (!dot || !parts)

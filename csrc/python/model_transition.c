@@ -1,4 +1,5 @@
-/* Dynamic structure: after a step, modelTransition rises from the models of that step through their parents. */
+/* Dynamic structure: after a step, modelTransition rises from the models of that step through their parents.
+ */
 #include "python/engine.h"
 
 typedef struct {

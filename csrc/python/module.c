@@ -59,7 +59,8 @@ static PyMethodDef functions[] = {
 static int make_constants(void)
 {
 #define INTERN(name) &&(constants.name = PyUnicode_InternFromString(#name))
-    bool made = (constants.zero = PyFloat_FromDouble(0)) FOR_EACH_NAME(INTERN) && (constants.no_arguments = PyTuple_New(0)) &&
+    bool made = (constants.zero = PyFloat_FromDouble(0)) FOR_EACH_NAME(INTERN) &&
+                (constants.no_arguments = PyTuple_New(0)) &&
                 (constants.devs_exception = import_from("pydevs.errors", "DEVSException")) &&
                 (constants.shape_of = import_from("pydevs.copying", "shape_of")) &&
                 (constants.copy_by_pickle = import_from("pydevs.copying", "copy_by_pickle"));
@@ -68,8 +69,10 @@ static int make_constants(void)
 
 static int fill(PyObject *module)
 {
-    PyTypeObject *const types[] = {&EngineType, &ModelType, &PortType, &RankType, &TraceQueueType, &VerboseType};
-    PyMethodDef *const tables[] = {model_functions, hierarchy_functions, flatten_functions, structure_functions, field_functions};
+    PyTypeObject *const types[] = {&EngineType, &ModelType,      &PortType,
+                                   &RankType,   &TraceQueueType, &VerboseType};
+    PyMethodDef *const tables[] = {model_functions, hierarchy_functions, flatten_functions,
+                                   structure_functions, field_functions};
     ModelType.tp_new = PyBaseObject_Type.tp_new;
     for (size_t i = 0; i < Py_ARRAY_LENGTH(types); i++)
         if (PyModule_AddType(module, types[i]) < 0)

@@ -18,7 +18,8 @@ static int add_bag(EngineObject *engine, PortObject *port, PyObject *bag)
     if (!Py_TYPE(bag)->tp_iter && !PySequence_Check(bag))
         return engine_blame(engine, "not a bag", port->host, port, bag);
     PyObject *messages = PySequence_List(bag);
-    int status = messages ? add_bag(engine, port, messages) : engine_blame(engine, "bag", port->host, port, NULL);
+    int status =
+        messages ? add_bag(engine, port, messages) : engine_blame(engine, "bag", port->host, port, NULL);
     Py_XDECREF(messages);
     return status;
 }
@@ -158,5 +159,6 @@ int python_output(void *model, Kernel *kernel)
 {
     EngineObject *engine = engine_of(kernel);
     PyObject *outputs = callback_call(&engine->callbacks, CALLBACK_OUTPUT, model, NULL);
-    return LIKELY(outputs) ? emit(engine, model, outputs) : engine_blame(engine, "outputFnc", model, NULL, NULL);
+    return LIKELY(outputs) ? emit(engine, model, outputs)
+                           : engine_blame(engine, "outputFnc", model, NULL, NULL);
 }

@@ -66,7 +66,8 @@ static void *capture_failure(SyncHost *host, Atomic *atomic)
     PyErr_NormalizeException(&type, &error, &traceback);
     if (traceback)
         PyException_SetTraceback(error, traceback);
-    PyObject *failure = PyObject_CallMethod(rank_of(host)->partition, "describe_failure", "OO", atomic->owner, error);
+    PyObject *failure =
+        PyObject_CallMethod(rank_of(host)->partition, "describe_failure", "OO", atomic->owner, error);
     Py_XDECREF(type);
     Py_XDECREF(error);
     Py_XDECREF(traceback);
@@ -154,16 +155,17 @@ static int begin(RankObject *self, SyncOptions options)
 
 static PyObject *new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
 {
-    static char *keywords[] = {"engine", "partition",    "send",    "receive",       "owners",        "rank", "ranks",
-                               "bound",  "conservative", "memoize", "history_limit", "save_interval", NULL};
+    static char *keywords[] = {"engine",        "partition",     "send",  "receive",      "owners",
+                               "rank",          "ranks",         "bound", "conservative", "memoize",
+                               "history_limit", "save_interval", NULL};
     PyObject *engine, *partition, *send, *receive, *owners;
     SyncOptions options = {0};
     int conservative, memoize;
     Py_ssize_t history_limit;
-    if (!PyArg_ParseTupleAndKeywords(args, kwargs, "O!OOOSiiO&ppni", keywords, &EngineType, &engine, &partition,
-                                     &send, &receive, &owners, &options.rank, &options.ranks, stamp_from_tuple,
-                                     &options.bound, &conservative, &memoize, &history_limit,
-                                     &options.save_interval))
+    if (!PyArg_ParseTupleAndKeywords(args, kwargs, "O!OOOSiiO&ppni", keywords, &EngineType, &engine,
+                                     &partition, &send, &receive, &owners, &options.rank, &options.ranks,
+                                     stamp_from_tuple, &options.bound, &conservative, &memoize,
+                                     &history_limit, &options.save_interval))
         return NULL;
     options.conservative = conservative;
     options.memoize = memoize;

@@ -1,7 +1,7 @@
 /* The behaviour of rank 0's own models while the ranks run: each repeats what its copy has committed.
  *
- * The ordinary step loop drives them, so tracers, listeners and the termination condition see exactly what they
- * would in a sequential run.
+ * The ordinary step loop drives them, so tracers, listeners and the termination condition see exactly what
+ * they would in a sequential run.
  */
 #include "python/engine.h"
 
@@ -32,7 +32,8 @@ static int time_advance(void *self, Kernel *kernel, double *advance)
 
 int engine_replay(EngineObject *engine, PyObject *replayer)
 {
-    static const Behaviour replay = {.output = output, .transition = transition, .time_advance = time_advance};
+    static const Behaviour replay = {
+        .output = output, .transition = transition, .time_advance = time_advance};
     for (uint32_t i = 0; i < engine->kernel.slot_count; i++) {
         Atomic *atomic = kernel_atomic(&engine->kernel, i);
         if (!atomic->owner)

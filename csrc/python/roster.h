@@ -57,6 +57,7 @@ int roster_assign(Roster *roster, PyObject *iterable);
 PyObject *roster_get(PyObject *self, void *offset);
 int roster_set(PyObject *self, PyObject *value, void *offset);
 
-#define ROSTER_ATTRIBUTE(name, type, field) {name, roster_get, roster_set, NULL, (void *)offsetof(type, field)}
+#define ROSTER_ATTRIBUTE(name, type, field)                                                                  \
+    {name, roster_get, roster_set, NULL, (void *)offsetof(type, field)}
 
 #endif

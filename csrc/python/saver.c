@@ -1,6 +1,6 @@
 /* A saved state is no copy. It lists each mutable object that the model reaches, with references to what that
- * object held, and restoring puts back what differs. That makes no Python objects, so it costs a fraction of a
- * copy, and every object keeps its identity. A model that reaches something opaque is pickled instead.
+ * object held, and restoring puts back what differs. That makes no Python objects, so it costs a fraction of
+ * a copy, and every object keeps its identity. A model that reaches something opaque is pickled instead.
  */
 #include "python/engine.h"
 
@@ -89,7 +89,8 @@ static int add_accessed(Saver *saver, PyObject *object, PyObject *accessors)
 {
     Py_INCREF(accessors);
     PyObject *contents = PyObject_CallOneArg(PyTuple_GET_ITEM(accessors, 0), object);
-    int status = !contents || add_value(saver, PyTuple_GET_ITEM(accessors, 1)) < 0 ? -1 : add_value(saver, contents);
+    int status =
+        !contents || add_value(saver, PyTuple_GET_ITEM(accessors, 1)) < 0 ? -1 : add_value(saver, contents);
     Py_XDECREF(contents);
     Py_DECREF(accessors);
     return status;
@@ -276,7 +277,8 @@ static inline int restore_pairs(PyObject *object, PyObject *const *pairs, size_t
 
 static int restore_instance(PyObject *object, PyObject *const *values, size_t count)
 {
-    if ((PyObject *)Py_TYPE(object) != values[0] && PyObject_GenericSetAttr(object, constants.__class__, values[0]) < 0)
+    if ((PyObject *)Py_TYPE(object) != values[0] &&
+        PyObject_GenericSetAttr(object, constants.__class__, values[0]) < 0)
         return -1;
     int status = restore_pairs(object, values + 1, count - 1, instance_next, instance_store);
     if (status <= 0)
@@ -301,7 +303,8 @@ static int restore_dict(PyObject *dict, PyObject *const *pairs, size_t count)
 static int restore_sequence(PyObject *object, Kind kind, PyObject *const *values, size_t count)
 {
     if (kind == KIND_LIST && (size_t)Py_SIZE(object) == count &&
-        (!count || memcmp((void *)PySequence_Fast_ITEMS(object), (const void *)values, count * sizeof(PyObject *)) == 0))
+        (!count || memcmp((void *)PySequence_Fast_ITEMS(object), (const void *)values,
+                          count * sizeof(PyObject *)) == 0))
         return 0;
     PyObject *items = list_of(values, count);
     int status = -1;

@@ -275,7 +275,8 @@ static PyObject *remove_submodel(PyObject *module, PyObject *args)
 static PyObject *owner_of(PyObject *module, PyObject *object)
 {
     ModelObject *model = (ModelObject *)object;
-    return Py_NewRef(is_model(object) && model->attached && model->owner ? (PyObject *)model->owner : Py_None);
+    return Py_NewRef(is_model(object) && model->attached && model->owner ? (PyObject *)model->owner
+                                                                         : Py_None);
 }
 
 PyMethodDef structure_functions[] = {

@@ -31,8 +31,9 @@ static int put_str(ByteVector *text, PyObject *object)
         Py_SETREF(object, PyUnicode_AsEncodedString(object, "utf-8", "backslashreplace"));
     if (!object)
         return -1;
-    int status = PyBytes_Check(object) ? put(text, PyBytes_AS_STRING(object), (size_t)PyBytes_GET_SIZE(object))
-                                       : put(text, PyUnicode_DATA(object), (size_t)PyUnicode_GET_LENGTH(object));
+    int status = PyBytes_Check(object)
+                     ? put(text, PyBytes_AS_STRING(object), (size_t)PyBytes_GET_SIZE(object))
+                     : put(text, PyUnicode_DATA(object), (size_t)PyUnicode_GET_LENGTH(object));
     Py_DECREF(object);
     return status;
 }
@@ -208,7 +209,8 @@ static PyObject *call(PyObject *self, PyObject *args, PyObject *kwargs)
     ModelObject *model;
     int event;
     Stamp stamp;
-    if (!PyArg_ParseTuple(args, "O!O&O&", &ModelType, &model, event_from_number, &event, stamp_from_tuple, &stamp))
+    if (!PyArg_ParseTuple(args, "O!O&O&", &ModelType, &model, event_from_number, &event, stamp_from_tuple,
+                          &stamp))
         return NULL;
     return none_unless_failed(verbose_observe(self, model, event, stamp));
 }

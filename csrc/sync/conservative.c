@@ -88,7 +88,8 @@ static int start(Sync *sync)
     Conservative *self = sync->protocol_state = calloc(1, sizeof *self);
     if (!self || !(self->foresights = calloc(slots + 1, sizeof *self->foresights)) ||
         !(self->sends_to = calloc(ranks, sizeof *self->sends_to)) ||
-        !(self->promised = calloc(ranks, sizeof *self->promised)) || !(self->unforeseen = activity_heap_new()) ||
+        !(self->promised = calloc(ranks, sizeof *self->promised)) ||
+        !(self->unforeseen = activity_heap_new()) ||
         self->unforeseen->type->reserve(self->unforeseen, slots) < 0 || VECTOR_RESERVE(self->due, slots) < 0)
         return sync_no_memory(sync);
     self->lookahead = NEVER;
@@ -196,7 +197,8 @@ static int output(Sync *sync, Process *process)
     double earliest = clock_round(foresight->scheduled_at + foresight->lookahead, sync->kernel->scale);
     if (UNLIKELY(sync->outgoing.count && stamp.time < earliest))
         return break_promise(sync, process, FAULT_EARLY_OUTPUT);
-    if ((foresight->sent.count || stamp_before(stamp, self->own_promise)) && !confirms(sync, &foresight->sent))
+    if ((foresight->sent.count || stamp_before(stamp, self->own_promise)) &&
+        !confirms(sync, &foresight->sent))
         return break_promise(sync, process, FAULT_CHANGED_OUTPUT);
 
     for (size_t i = 0; i < sync->outgoing.count; i++)
@@ -306,7 +308,8 @@ static int end_turn(Sync *sync, bool worked)
     Key least;
     if (queue_least(sync, &least) < 0)
         return -1;
-    /* A transition, this rank's own or one caused by input yet to come, gives output one age later at best. */
+    /* A transition, this rank's own or one caused by input yet to come, gives output one age later at best.
+     */
     Stamp input = stamp_max(self->least_promised, key_stamp(sync->verdict.gvt));
     Stamp promise = stamp_min((Stamp){least.time, (least.tick + 1) / 2}, (Stamp){input.time, input.age + 1});
     if (self->lookahead > 0 && promise.time > -NEVER) {

@@ -22,7 +22,8 @@ static int cancel_outputs_after(Sync *sync, Process *process, Stamp stamp)
     History *history = history_of(sync, process);
     while (history->sent.count && stamp_before(stamp, history->sent.items[history->sent.count - 1].stamp)) {
         Sent sent = history->sent.items[--history->sent.count];
-        Event cancellation = {.stamp = sent.stamp, .sender_order = process->atomic->order, .target = sent.target};
+        Event cancellation = {
+            .stamp = sent.stamp, .sender_order = process->atomic->order, .target = sent.target};
         if (!sync_owns(sync, sent.target)) {
             if (wire_put_event(sync, ITEM_CANCEL, &cancellation) < 0)
                 return -1;

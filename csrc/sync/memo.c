@@ -22,7 +22,8 @@ void memo_forget(Sync *sync, Process *process, Stamp before)
     history->memos.count = kept;
 }
 
-static int describe_cause(Sync *sync, const Process *process, const Entry *entry, size_t inputs, ByteVector *cause)
+static int describe_cause(Sync *sync, const Process *process, const Entry *entry, size_t inputs,
+                          ByteVector *cause)
 {
     const Atomic *atomic = process->atomic;
     if (bytes_append(cause, &entry->before, sizeof entry->before) < 0)

@@ -165,8 +165,8 @@ int optimistic_run_transition(Sync *sync, Process *process, Entry *entry)
 static int transition(Sync *sync, Process *process)
 {
     History *history = history_of(sync, process);
-    Entry *entry =
-        process->output_done ? &history->entries.items[history->entries.count - 1] : begin_entry(sync, process);
+    Entry *entry = process->output_done ? &history->entries.items[history->entries.count - 1]
+                                        : begin_entry(sync, process);
     if (!entry)
         return -1;
     bool memoize = sync->options.memoize && process->atomic->behaviour->fingerprint;
@@ -186,9 +186,11 @@ static void tune_save_interval(Sync *sync)
     const SyncCounters *now = &sync->status.counters, *then = &warp->at_last_tuning;
     if (now->executed - then->executed < TRANSITIONS_BETWEEN_TUNINGS || warp->transition_seconds <= 0)
         return;
-    double rollback_rate = (double)(now->rollbacks - then->rollbacks + 1) / (double)(now->executed - then->executed);
+    double rollback_rate =
+        (double)(now->rollbacks - then->rollbacks + 1) / (double)(now->executed - then->executed);
     double best = sqrt(2 * warp->save_seconds / (rollback_rate * warp->transition_seconds));
-    warp->save_interval = (size_t)fmin(fmax(round((best + (double)warp->save_interval) / 2), 1), LONGEST_SAVE_INTERVAL);
+    warp->save_interval =
+        (size_t)fmin(fmax(round((best + (double)warp->save_interval) / 2), 1), LONGEST_SAVE_INTERVAL);
     warp->at_last_tuning = *now;
 }
 

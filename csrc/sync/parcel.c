@@ -54,7 +54,8 @@ int parcel_write(Kernel *kernel, const Parcel *parcel, const Atomic *target, Byt
     int status = bytes_append(bytes, &parcel->part_count, sizeof parcel->part_count);
     for (uint32_t i = 0; status == 0 && i < parcel->part_count; i++) {
         ParcelPart part = parcel->parts[i];
-        uint32_t numbers[] = {target->behaviour->inlet_number(target->model, part.inlet), (uint32_t)part.count};
+        uint32_t numbers[] = {target->behaviour->inlet_number(target->model, part.inlet),
+                              (uint32_t)part.count};
         status = bytes_append(bytes, numbers, sizeof numbers);
     }
     if (status < 0)

@@ -5,7 +5,8 @@ static inline bool event_before(const Event *a, const Event *b)
 {
     if (!stamp_equal(a->stamp, b->stamp))
         return stamp_before(a->stamp, b->stamp);
-    return a->sender_next != b->sender_next ? a->sender_next < b->sender_next : a->sender_order < b->sender_order;
+    return a->sender_next != b->sender_next ? a->sender_next < b->sender_next
+                                            : a->sender_order < b->sender_order;
 }
 
 int process_insert(Sync *sync, Process *process, Event event)
@@ -65,7 +66,8 @@ void discard_outgoing(Sync *sync)
 static int collect_event(Sync *sync, const Atomic *sender, const Atomic *target)
 {
     const MessageType *type = sync->host->message_type;
-    Parcel *parcel = (sync_owns(sync, target->index) ? parcel_copy : parcel_encode)(sync->kernel, type, target);
+    Parcel *parcel =
+        (sync_owns(sync, target->index) ? parcel_copy : parcel_encode)(sync->kernel, type, target);
     if (!parcel)
         return -1;
     Event event = {sender->next, sender->exact_next, sender->order, parcel, target->index, false};

@@ -1,4 +1,5 @@
-/* What the files of csrc/sync share. Functions that return int give 0, or -1 with the kernel's `fault` set. */
+/* What the files of csrc/sync share. Functions that return int give 0, or -1 with the kernel's `fault` set.
+ */
 #ifndef PYDEVS_RANK_H
 #define PYDEVS_RANK_H
 
@@ -55,13 +56,13 @@ typedef VECTOR(Event) EventVector;
 /* An atomic of this rank. */
 typedef struct Process {
     Atomic *atomic;
-    EventVector inputs; /* in order */
-    size_t consumed;    /* how many of them its transitions have had */
-    bool output_done;   /* that of its next internal transition */
-    uint32_t position;  /* in the queue, or NO_POSITION */
-    Key key;            /* of its next work, or of the work that failed */
+    EventVector inputs;   /* in order */
+    size_t consumed;      /* how many of them its transitions have had */
+    bool output_done;     /* that of its next internal transition */
+    uint32_t position;    /* in the queue, or NO_POSITION */
+    Key key;              /* of its next work, or of the work that failed */
     double scheduled_for; /* the time that the scheduler has for it, if any */
-    void *failure;      /* owned; while it is set, the process stands still */
+    void *failure;        /* owned; while it is set, the process stands still */
 } Process;
 
 /* What a transition leaves for its commit. */
@@ -188,7 +189,8 @@ typedef enum Collect { COLLECT_NONE, COLLECT_REMOTE, COLLECT_ALL } Collect;
 /* Calls the model's output. The events go to `outgoing`, which was empty. */
 int process_output(Sync *sync, Process *process, Collect collect);
 void discard_outgoing(Sync *sync);
-/* Makes the model's transition with `count` inputs from `first`. It is internal too if its output was given. */
+/* Makes the model's transition with `count` inputs from `first`. It is internal too if its output was given.
+ */
 int process_transition(Sync *sync, Process *process, Stamp stamp, bool fired, size_t first, size_t count);
 /* Parks the process after its model failed, unless the error must end the run. */
 int process_fail(Sync *sync, Process *process);

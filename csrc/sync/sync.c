@@ -87,7 +87,8 @@ static int work_once(Sync *sync)
     Process *process;
     if (queue_least(sync, &key) < 0)
         return -1;
-    if (key.time > sync->verdict.limit || key.time == NEVER || !stamp_before(key_stamp(key), sync->verdict.bound))
+    if (key.time > sync->verdict.limit || key.time == NEVER ||
+        !stamp_before(key_stamp(key), sync->verdict.bound))
         return 0;
     if (queue_first(sync, key, &process) < 0)
         return -1;

@@ -45,9 +45,9 @@ typedef struct SyncOptions {
 } SyncOptions;
 
 #define FOR_EACH_COUNTER(X)                                                                                  \
-    X(transitions)   /* committed */                                                                         \
-    X(executed)      /* committed or undone */                                                               \
-    X(coasted)       /* run again to rebuild a state */                                                      \
+    X(transitions) /* committed */                                                                           \
+    X(executed)    /* committed or undone */                                                                 \
+    X(coasted)     /* run again to rebuild a state */                                                        \
     X(rollbacks)                                                                                             \
     X(cascades)      /* rollbacks caused by a cancellation */                                                \
     X(messages)      /* to other ranks */                                                                    \

@@ -68,10 +68,12 @@ static int take_event(Sync *sync, Head head, const char *body)
     if (address.target >= sync->kernel->slot_count || !sync_owns(sync, address.target) ||
         key_before(key_of(address.stamp, PHASE_TRANSITION), sync->verdict.gvt))
         return sync_broken(sync);
-    Event event = {address.stamp, address.sender_next, address.sender_order, NULL, address.target, address.early};
+    Event event = {address.stamp, address.sender_next, address.sender_order,
+                   NULL,          address.target,      address.early};
     if (head.kind == ITEM_EVENT) {
-        event.parcel = parcel_decode(sync->kernel, sync->host->message_type, sync->processes[event.target].atomic,
-                                     body + sizeof address, head.size - sizeof address);
+        event.parcel =
+            parcel_decode(sync->kernel, sync->host->message_type, sync->processes[event.target].atomic,
+                          body + sizeof address, head.size - sizeof address);
         if (!event.parcel)
             return -1;
     }

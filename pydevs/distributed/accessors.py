@@ -30,7 +30,9 @@ def _unchanging(read: Callable[[Any], Any]) -> Accessors:
     return read, lambda obj, held: None
 
 
-def _refilled(read: Callable[[Any], Any], clear: Callable[[Any], object], fill: Callable[..., object]) -> Accessors:
+def _refilled(
+    read: Callable[[Any], Any], clear: Callable[[Any], object], fill: Callable[..., object]
+) -> Accessors:
     def write(obj: Any, held: tuple[Any, ...]) -> None:
         now = tuple(read(obj))
         if len(now) != len(held) or any(map(operator.is_not, now, held)):
@@ -111,8 +113,14 @@ def _known_classes() -> list[tuple[Any, Accessors]]:
     if generators := sys.modules.get("numpy.random"):
         known += [
             (generators.Generator, _unchanging(lambda generator: (generator.bit_generator,))),
-            (generators.BitGenerator, (lambda bits: bits.state, lambda bits, held: setattr(bits, "state", held))),
-            (generators.RandomState, (lambda state: state.get_state(legacy=False), generators.RandomState.set_state)),
+            (
+                generators.BitGenerator,
+                (lambda bits: bits.state, lambda bits, held: setattr(bits, "state", held)),
+            ),
+            (
+                generators.RandomState,
+                (lambda state: state.get_state(legacy=False), generators.RandomState.set_state),
+            ),
         ]
     return known
 

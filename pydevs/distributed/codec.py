@@ -46,8 +46,8 @@ class _Pickler(freezing.Pickler):
 class Codec:
     """`objects` lists the same things on every rank: the models and ports, and then classes and functions.
 
-    While it is open, on rank 0, the code that it meets joins that list. So nothing that comes back from a rank
-    redefines a class, and a message need not carry its class with it.
+    While it is open, on rank 0, the code that it meets joins that list. So nothing that comes back from a
+    rank redefines a class, and a message need not carry its class with it.
     """
 
     def __init__(self, objects: Iterable[Any], is_open: bool = False) -> None:

@@ -75,8 +75,9 @@ class Coordinator:
                 self._unload()
             if self._drew_globally:
                 warn(
-                    "models drew from the global random or numpy.random generator, so this run's results depend "
-                    "on its ranks and their timing; keep a generator, such as RandomGenerator, in each model"
+                    "models drew from the global random or numpy.random generator, so this run's results "
+                    "depend on its ranks and their timing; give each model a generator, such as "
+                    "RandomGenerator"
                 )
 
     # Segments
@@ -88,7 +89,9 @@ class Coordinator:
             atomics = run.atomics()
             owners = placement.place(atomics, self._cluster.size, self._resumed)
             pinned = set(map(id, run.settings.pinned))
-            owners = [0 if id(atomic) in pinned else owner for atomic, owner in zip(atomics, owners, strict=True)]
+            owners = [
+                0 if id(atomic) in pinned else owner for atomic, owner in zip(atomics, owners, strict=True)
+            ]
             self._deployment = Deployment(run, self._cluster, atomics, owners)
             self._steps_shared = engine.steps
             _log.info("sent %d atomic models to %d ranks", len(atomics), self._cluster.size)
@@ -220,7 +223,11 @@ class Coordinator:
     def _may_leave_remote(self) -> bool:
         """Fetch only rank 0's and the registered atomics, if the rest can be had when they are needed."""
         run, deployment = self._run, self._deployment
-        if run.settings.fetch_all or not self._cluster.keeps_serving or not (deployment and self._lagging_clock):
+        if (
+            run.settings.fetch_all
+            or not self._cluster.keeps_serving
+            or not (deployment and self._lagging_clock)
+        ):
             return False
         registered = {id(model) for _, model in run.settings.registered_states}
         pairs = enumerate(zip(deployment.atomics, deployment.owners, strict=True))

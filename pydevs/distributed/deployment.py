@@ -105,7 +105,9 @@ class Deployment:
         self._ask({rank: ("adopt", self.key, parcels) for rank, parcels in arrivals.items()})
         for index, destination in destinations.items():
             self.owners[index] = destination
-        placement.show([self.atomics[index] for index in destinations], list(destinations.values()), self.cluster.size)
+        placement.show(
+            [self.atomics[index] for index in destinations], list(destinations.values()), self.cluster.size
+        )
 
     def unload(self) -> None:
         self.tell_all("unload", self.key)

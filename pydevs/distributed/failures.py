@@ -30,7 +30,9 @@ class Failure(NamedTuple):
             except Exception:
                 continue
         text = "".join(traceback.format_exception(error))
-        return cls(rank, f"{type(error).__name__}: {error}", text, list(getattr(error, "__notes__", ())), pickles)
+        return cls(
+            rank, f"{type(error).__name__}: {error}", text, list(getattr(error, "__notes__", ())), pickles
+        )
 
     def _unpickle(self, loads: Callable[[bytes], Any]) -> BaseException:
         for data in self.pickles:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from pydevs.distributed.mpi import MpiCluster
     from pydevs.distributed.statistics import RankStatistics
 
-_STATE_SAVERS = {
+_STATE_SAVERS: dict[Any, str] = {
     **{name: name for name in ("default", "deepcopy", "pickle", "copy", "assign", "marshal", "custom")},
     **{"pickle0": "pickle", "pickleH": "pickle", "none": "assign"},
     **dict(enumerate(("deepcopy", "pickle", "pickle", "copy", "assign", "custom", "marshal"))),

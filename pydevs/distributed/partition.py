@@ -55,8 +55,9 @@ class Partition:
 
     # Between segments
 
-    def adopt(self, data: bytes) -> None:
-        self._arrivals += shipping.unpack_atomics(self._codec, data)
+    def adopt(self, *parcels: bytes) -> None:
+        for data in parcels:
+            self._arrivals += shipping.unpack_atomics(self._codec, data)
 
     def pack(self, indices: list[int], leave: bool) -> bytes:
         self._place_arrivals(self._engine.clock)
@@ -74,7 +75,9 @@ class Partition:
 
     # A segment
 
-    def begin(self, segment: Segment, receive: Callable[[], bytearray | None], save_interval: int | None) -> None:
+    def begin(
+        self, segment: Segment, receive: Callable[[], bytearray | None], save_interval: int | None
+    ) -> None:
         """With a `save_interval`, nothing depends on the wall clock."""
         engine, link = self._engine, self._link
         owners = array("i", segment.owners)
@@ -83,7 +86,9 @@ class Partition:
         self._own = [atomic for atomic in self._atomics if atomic.location == link.rank]
         engine.scale, engine.zero_time_limit = segment.scale, segment.zero_time_limit
         # A message is delivered again after a rollback, so its receiver must never get the original.
-        engine.copy_mode = segment.copy_mode if segment.copy_mode != COPY_MODES["none"] else COPY_MODES["pickle"]
+        engine.copy_mode = (
+            segment.copy_mode if segment.copy_mode != COPY_MODES["none"] else COPY_MODES["pickle"]
+        )
         engine.use_observers([self._observe] if segment.observed else [])
         Saving(self._codec, segment.state_saving).install(engine)
         self._place_arrivals(segment.clock)
@@ -134,7 +139,9 @@ class Partition:
 
     def _drew_globally(self) -> bool:
         now = _global_generators()
-        return any(then is not None and then != state for then, state in zip(self._generators, now, strict=True))
+        return any(
+            then is not None and then != state for then, state in zip(self._generators, now, strict=True)
+        )
 
     def end(self, error: BaseException | None) -> Ended:
         try:
@@ -151,7 +158,9 @@ class Partition:
     def portable(self, error: BaseException) -> Failure:
         stranger = getattr(error, "obj", None) if isinstance(error, AttributeError) else None
         if isinstance(stranger, AtomicDEVS) and stranger.location != self._link.rank:
-            add_note(error, f"pydevs: model {name_of(stranger)} runs on another rank; atomics can share nothing")
+            add_note(
+                error, f"pydevs: model {name_of(stranger)} runs on another rank; atomics can share nothing"
+            )
         return Failure.of(error, self._link.rank, self._codec.dumps)
 
     # Called by the extension

@@ -27,12 +27,14 @@ def _given_location(atomic: AtomicDEVS, ranks: int) -> int | None:
     if location is None or (isinstance(location, ChosenRank) and location.ranks != ranks):
         return None
     if not hasattr(location, "__index__") or location < 0:
-        raise DEVSException(f"the location of model {name_of(atomic)} must be a rank from 0 up, not {location!r}")
+        raise DEVSException(
+            f"the location of model {name_of(atomic)} must be a rank from 0 up, not {location!r}"
+        )
     return int(location)
 
 
 def place(atomics: Sequence[AtomicDEVS], ranks: int, resumed: bool) -> list[int]:
-    """Without any locations, split into equal blocks. A resumed run may have fewer ranks than it was made for."""
+    """Without any locations, split into equal blocks. A resumed run may have fewer ranks than before."""
     given = [_given_location(atomic, ranks) for atomic in atomics]
     if all(location is None for location in given):
         return [index * ranks // len(atomics) for index in range(len(atomics))]
@@ -40,8 +42,8 @@ def place(atomics: Sequence[AtomicDEVS], ranks: int, resumed: bool) -> list[int]
     needed = max(owners) + 1
     if needed > ranks and not resumed:
         raise DEVSException(
-            f"model {name_of(atomics[owners.index(needed - 1)])} has location {needed - 1}, but the last of the "
-            f"{ranks} ranks is {ranks - 1}; start {needed} ranks, or change its location"
+            f"model {name_of(atomics[owners.index(needed - 1)])} has location {needed - 1}, but the "
+            f"last of the {ranks} ranks is {ranks - 1}; start {needed} ranks, or change its location"
         )
     return [owner * ranks // needed for owner in owners] if needed > ranks else owners
 

@@ -39,7 +39,9 @@ class Replayer:
             return advance, self._codec.loads(data)
         if id(model) in self._failures:
             raise self._failures[id(model)].failure.rebuild(self._codec.loads)
-        raise DEVSException(f"model {name_of(model)} did not make the same transitions on its rank as on rank 0")
+        raise DEVSException(
+            f"model {name_of(model)} did not make the same transitions on its rank as on rank 0"
+        )
 
     def output(self, model: AtomicDEVS) -> Any:
         failure = self._failures.get(id(model))

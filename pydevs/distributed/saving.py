@@ -49,7 +49,13 @@ class Saving:
         self._method = method
 
     def install(self, engine: _core.Engine) -> None:
-        mode = IN_PLACE if self._method == "default" else STATE_APART if self._method in _STATE_COPIERS else BY_CODEC
+        mode = (
+            IN_PLACE
+            if self._method == "default"
+            else STATE_APART
+            if self._method in _STATE_COPIERS
+            else BY_CODEC
+        )
         engine.use_codec(self, self._codec.copy, accessors.shape_of, mode)
 
     def _pickle(self, model: AtomicDEVS, variables: Any) -> bytes:

@@ -33,10 +33,13 @@ def unpack_atomics(codec: Codec, data: bytes) -> list[tuple[AtomicDEVS, Any]]:
 
 def pack_structure(codec: Codec, parts: freezing.Parts) -> Structure:
     held = [
-        contents.outline_of(part) if isinstance(part, AtomicDEVS) else contents.contents_of(part) for part in parts
+        contents.outline_of(part) if isinstance(part, AtomicDEVS) else contents.contents_of(part)
+        for part in parts
     ]
     shells = codec.dumps([contents.shell_arguments(part) for part in parts])
-    return shells, codec.dumps_for([part for part in parts if not isinstance(part, AtomicDEVS)], held, _PURPOSE)
+    return shells, codec.dumps_for(
+        [part for part in parts if not isinstance(part, AtomicDEVS)], held, _PURPOSE
+    )
 
 
 def _early_shell(shells: dict[int, Any], number: int, *arguments: Any) -> Any:
@@ -79,6 +82,7 @@ def pack_code(codec: Codec, part_count: int) -> bytes:
 
 def unpack_structure(code: bytes | list[Any], structure: Structure, part_count: int) -> Codec:
     """A rank in rank 0's process gets the code itself, since unpickling it there would redefine classes."""
+    early: dict[int, Any]
     early, listed = freezing.load(code) if isinstance(code, bytes) else ({}, code)
     shells = freezing.load(structure[0], [None] * part_count + listed)
     parts = [early[i] if i in early else contents.new_shell(*arguments) for i, arguments in enumerate(shells)]

@@ -34,7 +34,8 @@ def _find_mpiexec() -> str:
     mpiexec = shutil.which("mpiexec", path=path)
     if mpiexec is None or find_spec("mpi4py") is None:
         raise DEVSException(
-            "setRanks needs mpi4py and mpiexec: install pydevs[mpi], and pydevs[mpich] too if this machine has no MPI"
+            "setRanks needs mpi4py and mpiexec: install pydevs[mpi], and pydevs[mpich] too if this "
+            "machine has no MPI"
         )
     return mpiexec
 
@@ -77,7 +78,9 @@ class SpawnedCluster:
             door.bind(os.path.join(folder, "ranks"))
             door.listen(2 * size)
             self._launcher = _start(size, door.getsockname())
-            self.close = weakref.finalize(self, _shut_down, os.getpid(), self._launcher, self._lines, self._ranks)
+            self.close = weakref.finalize(
+                self, _shut_down, os.getpid(), self._launcher, self._lines, self._ranks
+            )
             try:
                 self._accept(door)
             except BaseException:
@@ -85,7 +88,7 @@ class SpawnedCluster:
                 raise
 
     def _accept(self, door: socket.socket) -> None:
-        """Each rank calls twice: for commands, and for a line on which it only waits for this process to end."""
+        """Each rank calls twice: for commands, and for a line that tells it when this process ends."""
         door.settimeout(_POLL_SECONDS)
         deadline = time.monotonic() + _SECONDS_TO_START
         while len(self._lines) < 2 * self.size:
@@ -117,7 +120,8 @@ class SpawnedCluster:
         if not self.close.alive:
             raise RanksLost("the ranks have ended")
         # All that are ready are heard in turn, so that a talkative rank cannot starve the others.
-        self._ready = self._ready or wait(self._ranks.values(), _POLL_SECONDS)
+        if not self._ready:
+            self._ready += wait(self._ranks.values(), _POLL_SECONDS)
         if not self._ready:
             return None
         connection = self._ready.pop()

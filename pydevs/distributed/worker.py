@@ -13,8 +13,6 @@ from pydevs.distributed.failures import Failure
 from pydevs.distributed.partition import DONE, IDLE, Partition
 from pydevs.distributed.protocol import Alarm, Answer, Command, Ended, Link, Progress, Segment
 
-_END_OF_SEGMENT = b""
-
 
 def surroundings() -> tuple[list[str], str, bool]:
     """What a rank needs to import the modules that this process can."""
@@ -56,7 +54,9 @@ class Worker:
 
     # Commands
 
-    def load(self, key: int, live: set[int], around: Any, scheduler: bytes, atomics: bytes, *structure: Any) -> None:
+    def load(
+        self, key: int, live: set[int], around: Any, scheduler: bytes, atomics: bytes, *structure: Any
+    ) -> None:
         def work() -> None:
             self._partitions = {other: kept for other, kept in self._partitions.items() if other in live}
             if around is not None:
@@ -70,7 +70,7 @@ class Worker:
         self._partitions.pop(key, None)
 
     def adopt(self, key: int, parcels: list[bytes]) -> None:
-        self._answer(lambda: [self._partitions[key].adopt(data) for data in parcels])
+        self._answer(lambda: self._partitions[key].adopt(*parcels))
 
     def pack(self, key: int, groups: list[list[int]], leave: bool) -> None:
         self._answer(lambda: [self._partitions[key].pack(indices, leave) for indices in groups])
@@ -98,17 +98,17 @@ class Worker:
 
     def _receive(self) -> bytearray | None:
         batch = self._link.receive_batch()
-        self._ends_heard += batch == _END_OF_SEGMENT
+        self._ends_heard += batch is not None and not batch
         return batch
 
     def _wind_down(self, ended: Ended) -> None:
-        """Each rank marks the end of its batches, so that none is left for a later segment."""
+        """Each rank ends its batches with an empty one, so that none is left for a later segment."""
         self._running, self._ended = None, ended
         if ended.failure is not None:
             self._link.reply(Alarm())
         for rank in range(self._link.size):
             if rank != self._link.rank:
-                self._link.send_batch(rank, _END_OF_SEGMENT)
+                self._link.send_batch(rank, b"")
 
     def turn(self, budget: int, seconds: float) -> bool:
         """Work a little. Return false if there was nothing to do."""
