@@ -1,0 +1,379 @@
+/* One round of a block: cells emit, that wakes those who see them, and the woken cells evaluate in batches.
+ */
+#include "cells/block.h"
+
+/* In one instant, the block may evaluate this many times its cells plus its limit of rounds. */
+enum { EVALUATIONS_TO_SETTLE = 1000 };
+
+static inline void set_add_word(CellSet *set, size_t word, uint64_t bits)
+{
+    uint64_t old = set->words[word];
+    set->used[set->used_count] = (uint32_t)word;
+    set->used_count += !old & !!bits;
+    set->words[word] = old | bits;
+}
+
+static void set_clear(CellSet *set)
+{
+    while (set->used_count)
+        set->words[set->used[--set->used_count]] = 0;
+}
+
+/* Puts a well-filled set in the order of memory. */
+static void set_tidy(CellSet *set, size_t words)
+{
+    if (set->used_count < words / 16)
+        return;
+    set->used_count = 0;
+    for (size_t word = 0; word < words; word++) {
+        set->used[set->used_count] = (uint32_t)word;
+        set->used_count += set->words[word] != 0;
+    }
+}
+
+static int record(Block *block, uint32_t cell, int32_t port, double value)
+{
+    return VECTOR_PUSH(block->records, (Record){block->progress.now, value, cell, port}) < 0
+               ? block_no_memory(block)
+               : 0;
+}
+
+/* Emitting */
+
+static inline int show(Block *block, size_t cell, uint32_t port, double value)
+{
+    set_add_word(&block->emitted, block->margin + cell / LANES, (uint64_t)1 << cell % LANES);
+    return block_store(block, block_plane(block, port) + cell, value);
+}
+
+static int show_from_axis(Block *block, const int64_t *position, int axis, Emission image)
+{
+    const Layout *layout = &block->layout;
+    if (axis == layout->dimensions)
+        return show(block, image.cell, image.port, image.value);
+    int64_t length = layout->shape[axis], extent = layout->extent[axis], row = image.cell * extent;
+    int64_t place = position[axis] - layout->corner[axis];
+    if (layout->wrapped)
+        place = place < 0 ? place + length : place % length;
+    for (; place >= 0 && place < extent; place += layout->wrapped ? length : extent) {
+        image.cell = (uint32_t)(row + place);
+        if (show_from_axis(block, position, axis + 1, image) < 0)
+            return -1;
+    }
+    return 0;
+}
+
+int block_show_images(Block *block, const int64_t *position, uint32_t port, double value)
+{
+    return show_from_axis(block, position, 0, (Emission){0, port, value});
+}
+
+static inline int emit(Block *block, Emission emission, void *unused)
+{
+    (void)unused;
+    if (UNLIKELY(block->layout.recording) &&
+        record(block, emission.cell, (int32_t)emission.port, emission.value) < 0)
+        return -1;
+    if (UNLIKELY(emission.port >= block->layout.ports))
+        return 0;
+    if (LIKELY(!(block->layout.flags[emission.cell] & CELL_IMAGED)))
+        return show(block, emission.cell, emission.port, emission.value);
+    int64_t position[MOST_DIMENSIONS];
+    block_position(block, emission.cell, position);
+    return block_show_images(block, position, emission.port, emission.value);
+}
+
+typedef int (*Visitor)(Block *block, Emission emission, void *context);
+
+static int visit_initial(Block *block, Visitor visit, void *context)
+{
+    for (uint32_t cell = 0; cell < block->layout.size; cell++)
+        for (uint32_t port = 0; block->layout.zones[cell] && port < block->layout.ports; port++)
+            if (visit(block, (Emission){cell, port, block_plane(block, port)[cell]}, context) < 0)
+                return -1;
+    return 0;
+}
+
+static inline int visit_run(Block *block, const Run *run, Visitor visit, void *context)
+{
+    for (size_t i = run->stale; i < run->emissions.count; i++) {
+        Emission emission = run->emissions.items[i];
+        if (!block->layout.inertial || emission.port >= block->layout.ports) {
+            if (UNLIKELY(visit(block, emission, context) < 0))
+                return -1;
+            continue;
+        }
+        bool is_timer = block_timers(block)[emission.cell] == (double)run->sequence;
+        for (uint32_t port = 0; is_timer && port < block->layout.ports; port++)
+            if (visit(block, (Emission){emission.cell, port, block_latest(block, port)[emission.cell]},
+                      context) < 0)
+                return -1;
+    }
+    return 0;
+}
+
+typedef struct Search {
+    CellFlag flag;
+    EmissionVector *found;
+} Search;
+
+static inline int keep_if_flagged(Block *block, Emission emission, void *context)
+{
+    Search *search = context;
+    bool wanted = emission.port < block->layout.ports ? block->layout.flags[emission.cell] & search->flag
+                                                      : search->flag == CELL_LINKED;
+    return wanted && VECTOR_PUSH(*search->found, emission) < 0 ? block_no_memory(block) : 0;
+}
+
+int block_due(Block *block, CellFlag flag, EmissionVector *found)
+{
+    Search search = {flag, found};
+    if (!block->progress.started)
+        return visit_initial(block, keep_if_flagged, &search);
+    if (queue_find_due(block) < 0)
+        return -1;
+    for (size_t i = 0; i < block->due.count; i++)
+        if (visit_run(block, block->due.items[i], keep_if_flagged, &search) < 0)
+            return -1;
+    return 0;
+}
+
+static int record_initial(Block *block, Emission emission, void *unused)
+{
+    (void)unused;
+    return record(block, emission.cell, (int32_t)emission.port, emission.value);
+}
+
+static int emit_due(Block *block)
+{
+    if (!block->progress.started) {
+        block->progress.started = true;
+        for (size_t word = 0; word < block->set_words; word++)
+            set_add_word(&block->woken, word, block->owned[word]);
+        return block->layout.recording ? visit_initial(block, record_initial, NULL) : 0;
+    }
+    double time = block_next_time(block);
+    while (block->queue.count && block->queue.items[0]->time == time)
+        if (visit_run(block, block->queue.items[0], emit, NULL) < 0 || queue_retire(block) < 0)
+            return -1;
+    return 0;
+}
+
+double block_next_time(const Block *block)
+{
+    if (!block->progress.started)
+        return block->progress.now;
+    return block->queue.count ? block->queue.items[0]->time : NEVER;
+}
+
+/* Waking */
+
+/* A cell sees the one a step ahead of it, so the woken are the emitters shifted back by each step. */
+static void wake(Block *block)
+{
+    CellSet woken = block->woken;
+    const CellSet *emitted = &block->emitted;
+    const uint64_t *owned = block->owned;
+    for (size_t i = 0; i < emitted->used_count; i++) {
+        uint64_t bits = emitted->words[emitted->used[i]];
+        for (size_t n = 0; n < block->layout.neighbours; n++) {
+            size_t first = (size_t)((int64_t)emitted->used[i] * LANES - block->layout.steps[n]);
+            size_t word = first / LANES, shift = first % LANES;
+            uint64_t spilled = bits >> 1 >> (LANES - 1 - shift) & owned[word + 1];
+            set_add_word(&woken, word, bits << shift & owned[word]);
+            if (spilled)
+                set_add_word(&woken, word + 1, spilled);
+        }
+    }
+    block->woken = woken;
+    set_clear(&block->emitted);
+    set_tidy(&block->woken, block->set_words);
+}
+
+/* Evaluating */
+
+int block_result(Block *block, Emission result, double delay, int32_t origin)
+{
+    double latest = block_latest(block, result.port)[result.cell];
+    if (values_equal(&block->tuples, result.value, latest, block->layout.tolerance, block->layout.quantum))
+        return 0;
+    return queue_add(block, result, delay, origin);
+}
+
+static int flush(Block *block, uint32_t program)
+{
+    Batch *batch = &block->batches[program];
+    block->progress.evaluations += batch->count;
+    int status = batch->count ? machine_run(block, program, batch) : 0;
+    batch->count = 0;
+    return status;
+}
+
+/* Adds the cells of one word, which all have this program, to its batch. */
+static inline int enlist(Block *block, uint32_t program, int32_t first, uint64_t bits)
+{
+    Batch *batch = &block->batches[program];
+    int32_t count = batch->count;
+    for (; bits; bits &= bits - 1) {
+        batch->cells[count++] = first + __builtin_ctzll(bits);
+        if (UNLIKELY(count == LANES)) {
+            batch->count = LANES;
+            if (flush(block, program) < 0)
+                return -1;
+            count = 0;
+        }
+    }
+    batch->count = count;
+    return 0;
+}
+
+static int evaluate_woken(Block *block)
+{
+    const CellSet *woken = &block->woken;
+    for (size_t i = 0; i < woken->used_count; i++) {
+        uint64_t bits = woken->words[woken->used[i]];
+        int32_t first = (int32_t)((woken->used[i] - block->margin) * LANES);
+        if (block->layout.programs == 1) {
+            if (enlist(block, 1, first, bits) < 0)
+                return -1;
+            continue;
+        }
+        for (; bits; bits &= bits - 1)
+            if (enlist(block, block->layout.zones[first + __builtin_ctzll(bits)], first, bits & -bits) < 0)
+                return -1;
+    }
+    set_clear(&block->woken);
+    for (uint32_t program = 1; program <= block->layout.programs; program++)
+        if (flush(block, program) < 0)
+            return -1;
+    return 0;
+}
+
+/* Inputs */
+
+int block_receive(Block *block, Arrival arrival)
+{
+    const Layout *layout = &block->layout;
+    if (arrival.cell >= layout->size || !layout->zones[arrival.cell] || arrival.program > layout->programs ||
+        arrival.name > INT32_MAX)
+        return block_fail(block, "layout", -1, -1, 0);
+    arrival.order = (uint32_t)block->arrivals.count;
+    return VECTOR_PUSH(block->arrivals, arrival) < 0 ? block_no_memory(block) : 0;
+}
+
+static int compare_keys(const void *a, const void *b)
+{
+    return (*(const int64_t *)a > *(const int64_t *)b) - (*(const int64_t *)a < *(const int64_t *)b);
+}
+
+static int compare_arrivals(const void *a, const void *b)
+{
+    const Arrival *left = a, *right = b;
+    if (left->cell != right->cell)
+        return left->cell < right->cell ? -1 : 1;
+    if (left->name != right->name)
+        return left->name < right->name ? -1 : 1;
+    return (left->order > right->order) - (left->order < right->order);
+}
+
+double *block_received(const Block *block, uint32_t cell, uint32_t name)
+{
+    const Layout *layout = &block->layout;
+    int64_t key = (int64_t)cell << 32 | name;
+    const int64_t *found = bsearch(&key, layout->inlets, layout->inlet_count, sizeof key, compare_keys);
+    return found ? &layout->received[found - layout->inlets] : NULL;
+}
+
+/* Notes all of one cell's inputs and acts on the first, in place of the cell's ordinary rules. */
+static int take_inputs(Block *block, const Arrival *first, const Arrival *end)
+{
+    for (const Arrival *arrival = first; arrival < end; arrival++) {
+        double *received = block_received(block, arrival->cell, arrival->name);
+        if (received && block_store(block, received, arrival->value) < 0)
+            return -1;
+        if (block->layout.recording &&
+            record(block, arrival->cell, -1 - (int32_t)arrival->name, arrival->value) < 0)
+            return -1;
+        if (arrival->name == first->name)
+            block->arrival = arrival;
+    }
+    if (end - first > 1) {
+        if (block->layout.inertial)
+            return block_fail(block, "several inputs", first->cell, -1, 0);
+        block_notice(block, NOTICE_SEVERAL_INPUTS, first->cell);
+    }
+    block->woken.words[block->margin + first->cell / LANES] &= ~((uint64_t)1 << first->cell % LANES);
+    block->progress.evaluations++;
+    if (!first->program)
+        return block_result(block, (Emission){first->cell, 0, first->value}, block->layout.default_delay, -1);
+    Batch batch = {1, {(int32_t)first->cell}};
+    return machine_run(block, first->program, &batch);
+}
+
+static int take_arrivals(Block *block)
+{
+    Arrival *arrivals = block->arrivals.items;
+    size_t count = block->arrivals.count;
+    if (count > 1)
+        qsort(arrivals, count, sizeof *arrivals, compare_arrivals);
+    for (size_t first = 0, end = 0; first < count; first = end) {
+        while (end < count && arrivals[end].cell == arrivals[first].cell)
+            end++;
+        if (take_inputs(block, arrivals + first, arrivals + end) < 0)
+            return -1;
+    }
+    block->arrivals.count = 0;
+    block->arrival = NULL;
+    return 0;
+}
+
+/* The round */
+
+static int check_settling(Block *block)
+{
+    const Progress *progress = &block->progress;
+    if (!block->queue.count || block->queue.items[0]->time != progress->now)
+        return 0;
+    double allowed = EVALUATIONS_TO_SETTLE * ((double)block->layout.size + (double)block->round_limit);
+    if (progress->rounds_now < block->round_limit &&
+        (double)(progress->evaluations - progress->evaluations_before_now) < allowed)
+        return 0;
+    const Run *run = block->queue.items[0];
+    int64_t cell = run->emissions.count ? (int64_t)run->emissions.items[0].cell : -1;
+    return block_fail(block, "unsettled", cell, run->origin, (double)progress->rounds_now);
+}
+
+void block_abandon_round(Block *block)
+{
+    set_clear(&block->emitted);
+    set_clear(&block->woken);
+    for (size_t program = 0; program <= block->layout.programs; program++)
+        block->batches[program].count = 0;
+    block->arrivals.count = 0;
+    block->arrival = NULL;
+    queue_close(block);
+}
+
+int block_round(Block *block, double now, bool emits)
+{
+    Progress *progress = &block->progress;
+    if (now != progress->now) {
+        progress->now = now;
+        progress->rounds_now = 0;
+        progress->evaluations_before_now = progress->evaluations;
+    }
+    progress->rounds_now++;
+    if (emits && emit_due(block) < 0)
+        goto failed;
+    wake(block);
+    if (take_arrivals(block) < 0 || evaluate_woken(block) < 0)
+        goto failed;
+    queue_close(block);
+    if (queue_drop_stale(block) < 0 || check_settling(block) < 0)
+        goto failed;
+    block_collect_tuples(block);
+    return 0;
+failed:
+    block_abandon_round(block);
+    return -1;
+}

@@ -1,0 +1,208 @@
+"""The atomic model that simulates all or some of a space's cells."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pydevs import _core
+from pydevs.cells.box import Array, Box
+from pydevs.cells.design import Design
+from pydevs.cells.limits import MOST_VALUES
+from pydevs.cells.state import BlockState
+from pydevs.errors import DEVSException, warn
+from pydevs.model import AtomicDEVS
+from pydevs.port import Port
+
+LINKED, EXPORTED, IMAGED = 1, 2, 4
+_NOBODY = -1
+
+
+class Block(AtomicDEVS):
+    """C runs its rounds. The methods here only pass messages between its ports and its state."""
+
+    __pydevs_behaviour__ = _core.cell_behaviour()
+    state: BlockState
+
+    def __init__(
+        self,
+        name: str,
+        design: Design,
+        zones: Array,
+        fields: Sequence[Array],
+        owners: Array | None = None,
+        number: int = 0,
+    ) -> None:
+        """`fields` are the values of each port and variable. Its cells are where `owners` is `number`."""
+        super().__init__(name)
+        owned = None if owners is None else owners == number
+        box = Box(design, owned)
+        planes = _allocate_planes(design, box)
+        own_zones, flags = np.zeros(box.extent, np.uint16), np.zeros(box.extent, np.uint8)
+        own_zones[box.core] = zones if owned is None else zones[box.in_space] * owned[box.in_space]
+        _flag_images(box, flags)
+        self.watchers = [] if owners is None else _flag_exports(design, box, flags, owners, number)
+        self.border_in, self.border_out = self.addInPort("border"), self.addOutPort("border")
+        self._link(design, box, own_zones.reshape(-1), flags.reshape(-1))
+
+        code = design.code
+        inlets = sorted(
+            {
+                cell << 32 | name
+                for links in self._feeds.values()
+                for cell, name, _ in links
+                if cell is not None
+            }
+        )
+        arrays = {
+            "shape": np.array(design.shape, np.int64),
+            "corner": np.array(box.corner, np.int64),
+            "extent": np.array(box.extent, np.int64),
+            "steps": np.array([box.step(offset) for offset in design.reachable_offsets()], np.int64),
+            "planes": planes,
+            "zones": own_zones,
+            "flags": flags,
+            "code": np.array(code.instructions, np.int32),
+            "starts": np.array(code.starts, np.int32),
+            "constants": np.array(code.constants, np.float64),
+            "inlets": np.array(inlets, np.int64),
+            "received": np.full(len(inlets), np.nan),
+        }
+        sizes = len(design.names.ports), len(design.names.variables), code.registers
+        modes = (
+            design.wrapped,
+            design.inertial,
+            code.is_random,
+            design.recording,
+            bool(design.outlets),
+            bool(self.watchers),
+        )
+        self.state = BlockState.make(
+            design, box, arrays, (*sizes, *modes, design.tolerance, design.quantum, design.default_delay)
+        )
+        _fill_planes(self.state, fields)
+
+    def _link(self, design: Design, box: Box, zones: Array, flags: Array) -> None:
+        self.inputs: dict[str, Port] = {}
+        self.outputs: dict[str, Port] = {}
+        self._feeds: dict[str, list[tuple[int | None, int, int]]] = {}
+        self._drains: dict[tuple[int, int], list[str]] = {}
+        for inlet in design.inlets:
+            index = None if inlet.cell is None else box.index(inlet.cell)
+            if inlet.cell is None or (index is not None and zones[index]):
+                if inlet.name not in self.inputs:
+                    self.inputs[inlet.name] = self.addInPort(inlet.name)
+                self._feeds.setdefault(inlet.name, []).append((index, inlet.port, inlet.program))
+        for outlet in design.outlets:
+            index = box.index(outlet.cell)
+            if index is not None and zones[index]:
+                if outlet.name not in self.outputs:
+                    self.outputs[outlet.name] = self.addOutPort(outlet.name)
+                self._drains.setdefault((index, outlet.port), []).append(outlet.name)
+                flags[index] |= LINKED
+
+    def lookahead(self) -> float:
+        return self.state.design.lookahead()
+
+    def outputFnc(self) -> dict[Port, Any]:
+        state = self.state
+        bags: dict[Port, list[Any]] = {}
+        # By cell, so that the order is the same however the space is split.
+        for cell, port, value in sorted(state.due_on_links(), key=lambda emission: emission[0]):
+            for name in self._drains.get((cell, port), ()):
+                bags.setdefault(self.outputs[name], []).append(value)
+        if len(bags) > 1:
+            bags = dict(sorted(bags.items(), key=lambda bag: str(bag[0].name)))
+        if border := state.write_border():
+            bags[self.border_out] = [border]
+        if not state.classic:
+            return bags
+        if any(len(bag) > 1 for bag in bags.values()):
+            warn(f"space '{state.design.name}' has several values for a port; Classic DEVS sends the last")
+        return {port: bag[-1] for port, bag in bags.items()}
+
+    def extTransition(self, inputs: dict[Port, Any]) -> BlockState:
+        state = self.state
+        for port, bag in inputs.items():
+            for message in [bag] if state.classic else bag:
+                if port is self.border_in:
+                    state.read_border(message)
+                    continue
+                for cell, name, program in self._feeds[port.name]:
+                    self._receive(port, cell, name, program, message)
+        return state
+
+    confTransition = extTransition
+
+    def _receive(self, port: Port, cell: int | None, name: int, program: int, value: Any) -> None:
+        state = self.state
+        where = f"input '{port.name}' of space '{state.design.name}'"
+        if cell is None:
+            if not (isinstance(value, (tuple, list)) and len(value) == 2):
+                raise DEVSException(f"{where} takes pairs of a position and a value, not {value!r}")
+            cell, value = state.box_of_cells.index(state.design.position(value[0])), value[1]
+            if cell is None or not state.arrays["zones"].flat[cell]:
+                return
+        try:
+            state.receive(cell, name, program, value)
+        except TypeError:
+            raise DEVSException(f"{where} takes numbers or tuples of numbers, not {value!r}") from None
+
+
+def _allocate_planes(design: Design, box: Box) -> Array:
+    ports = len(design.names.ports)
+    count = ports + len(design.names.variables) + design.inertial * (ports + 1) + design.code.is_random
+    if count * box.size > MOST_VALUES:
+        raise DEVSException(
+            f"with its ports, variables and the reach of its neighbourhood, space '{design.name}' needs "
+            f"{count * box.size:,} values; the limit is {MOST_VALUES:,}"
+        )
+    return np.zeros((count, *box.extent))
+
+
+def _fill_planes(state: BlockState, fields: Sequence[Array]) -> None:
+    design, box, planes = state.design, state.box_of_cells, state.arrays["planes"]
+    for plane, field in zip(planes, fields, strict=False):
+        if field.dtype != object:
+            box.fill(plane, field, np.nan)
+            plane[np.isnan(plane)] = np.nan  # no NaN from outside may pass for a tuple
+            continue
+        objects = box.fill(np.empty(box.extent, object), field, np.nan).reshape(-1)
+        boxed = {key: state.box(value) for key, value in {id(value): value for value in objects}.items()}
+        plane.flat = [boxed[id(value)] for value in objects]
+    if design.inertial:
+        ports = len(design.names.ports)
+        planes[len(fields) : len(fields) + ports] = planes[:ports]
+    if design.code.is_random:
+        indices = np.arange(np.prod(design.shape), dtype=np.uint64).reshape(design.shape)[box.in_space]
+        planes[-1].view(np.uint64)[box.core] = _scramble(_scramble(indices) ^ np.uint64(design.seed))
+
+
+def _scramble(words: Array) -> Array:
+    """SplitMix64's mixing, which puts the streams of neighbouring cells far apart."""
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+        words = (words ^ words >> np.uint64(shift)) * np.uint64(factor)
+    return words
+
+
+def _flag_images(box: Box, flags: Array) -> None:
+    for axis, (size, extent) in enumerate(zip(box.shape, box.extent, strict=True)):
+        if box.wrapped and extent > size:
+            along = np.moveaxis(flags, axis, 0)
+            along[: extent - size] |= IMAGED
+            along[size:] |= IMAGED
+
+
+def _flag_exports(design: Design, box: Box, flags: Array, owners: Array, number: int) -> list[int]:
+    """Flag the cells that other blocks see, and return the numbers of those blocks."""
+    around = box.fill(np.empty(box.extent, owners.dtype), owners, _NOBODY)
+    own, foreign = around[box.core] == number, (around != number) & (around != _NOBODY)
+    watchers: set[int] = set()
+    for offset in set(design.reachable_offsets()):
+        behind = box.shifted(tuple(-step for step in offset))
+        seen = own & foreign[behind]
+        flags[box.core][seen] |= EXPORTED
+        watchers.update(np.unique(around[behind][seen]).tolist())
+    return sorted(watchers)
