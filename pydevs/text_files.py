@@ -18,11 +18,12 @@ _MARKS = (
 _LINE_END = re.compile("\r*\n|\r")
 
 
-def read_text(path: str, what: str) -> str:
+def read_text(path: str, what: str, fallback: str | None = None) -> str:
     """Return a file's text, with "\\n" for every line end. `what` names the file's role in errors.
 
     It may be UTF-8 or UTF-16, with or without a byte-order mark, or UTF-32 with one. A code page cannot be
-    told from the bytes, so it is refused with a DEVSException that names the line.
+    told from the bytes, so it is refused with a DEVSException that names the line, unless the format lets it
+    matter so little that the caller gives one as a `fallback`.
     """
     try:
         with open(path, "rb") as file:
@@ -34,9 +35,11 @@ def read_text(path: str, what: str) -> str:
     try:
         text = _tidy(data.decode(encoding))
     except UnicodeDecodeError as error:
-        line = _tidy(data[: error.start].decode(encoding)).count("\n") + 1
-        problem = f"byte 0x{data[error.start]:02x} is not valid {encoding.upper()}; save {what} as UTF-8"
-        raise line_error(path, line, problem) from None
+        if fallback is None or encoding != "utf-8":
+            line = _tidy(data[: error.start].decode(encoding)).count("\n") + 1
+            problem = f"byte 0x{data[error.start]:02x} is not valid {encoding.upper()}; save {what} as UTF-8"
+            raise line_error(path, line, problem) from None
+        text = _tidy(data.removeprefix(codecs.BOM_UTF8).decode(fallback))
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise line_error(path, line, f"a zero byte is not text; save {what} as plain UTF-8 text")

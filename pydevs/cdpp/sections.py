@@ -1,0 +1,112 @@
+"""Cuts a preprocessed model into sections, keys and values."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+from pydevs.cdpp.words import Word
+from pydevs.cells.compiler import CONSTANTS, suggest
+from pydevs.cells.source import Piece, Source, Spliced, quote
+from pydevs.errors import DEVSException
+
+_TOKEN = re.compile(
+    r"""\[(?P<section>[^][{},:\n]*)\]
+    | [0-9]+(?:\s*:\s*[0-9.]+)+(?![^\s:])
+    | :=
+    | (?P<key>[^\s:]+)\s*:(?!=)
+    | [^\s:]+
+    | :""",
+    re.VERBOSE,
+)
+
+
+class Section:
+    def __init__(self, header: Word) -> None:
+        self.header, self.name = header, header.text
+        self._keys: dict[str, Word] = {}
+        self._runs: dict[str, list[list[Word]]] = {}
+
+    def __contains__(self, key: str) -> bool:
+        return key.lower() in self._runs
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._runs)
+
+    def open_key(self, key: Word) -> list[Word]:
+        self._keys.setdefault(key.text, key)
+        self._runs.setdefault(key.text, []).append([])
+        return self._runs[key.text][-1]
+
+    def words(self, key: str) -> list[Word]:
+        return [word for run in self._runs.get(key.lower(), ()) for word in run]
+
+    def first(self, key: str) -> Word:
+        """The value of a required key."""
+        if words := self.words(key):
+            return words[0]
+        if key in self:
+            raise self._keys[key.lower()].error(f"'{key}' needs a value")
+        hint = suggest(key.lower(), self._runs).replace("did you mean", "is it misspelt as")
+        raise self.header.error(f"section [{self.name}] needs the key '{key}'{hint}")
+
+    def text(self, key: str) -> Source:
+        """All the values of a required key, as one text."""
+        source = self.first(key).source
+        runs = filter(None, self._runs[key.lower()])
+        return Spliced(
+            [Piece(source, run[0].offset, run[-1].offset + len(run[-1].text)) for run in runs], "\n"
+        )
+
+    def pairs(self, key: str, form: str) -> list[tuple[Word, Word]]:
+        words = self.words(key)
+        if len(words) % 2:
+            odd = next(run for run in self._runs[key.lower()] if len(run) % 2)
+            raise odd[0].error(f"'{key}' takes pairs of words: {form}")
+        return list(zip(words[::2], words[1::2], strict=True))
+
+
+class Sections:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self._sections: dict[str, Section] = {}
+        values: list[Word] = []
+        section, depth = None, 0
+        for token in _TOKEN.finditer(source.text):
+            if token["section"] is not None and _is_header(token, depth):
+                name = token["section"].strip()
+                section = self._sections.setdefault(name, Section(Word(name, source, token.start())))
+                values, depth = [], 0
+            elif token["key"] and not token["key"].isdigit() and section is not None:
+                values, depth = section.open_key(Word(token["key"], source, token.start())), 0
+            else:
+                values.append(Word(token[0], source, token.start()))
+                depth += token[0].count("{") - token[0].count("}")
+
+    def get(self, name: str) -> Section | None:
+        return self._sections.get(name)
+
+    def named(self, name: Word) -> Section:
+        if name.text not in self._sections:
+            raise name.error(
+                f"there is no section {quote(f'[{name.text}]')}{suggest(name.text, self._sections)}"
+            )
+        return self._sections[name.text]
+
+    def top(self) -> Section:
+        if "top" not in self._sections:
+            raise DEVSException(f"{self.source.name}: there is no section [top], which every model needs")
+        return self._sections["top"]
+
+
+def _is_header(token: re.Match[str], depth: int) -> bool:
+    """Else it is a tuple of one item. A header is known even after a brace that was left open."""
+    name, text = token["section"].strip(), token.string
+    if depth > 0:
+        starts_line = text[max(token.start() - 1, 0)] == "\n"
+        return (
+            starts_line
+            and re.fullmatch(r"[a-z_][-\w]*", name) is not None
+            and name not in (*CONSTANTS, "time")
+        )
+    return not re.search(r"(initialvalue|rule)\s*:\s*$", text[max(token.start() - 80, 0) : token.start()])
