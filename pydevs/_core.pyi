@@ -66,6 +66,12 @@ class Engine:
     def use_scheduler(self, name_or_object: object, /) -> None: ...
     def use_replayer(self, replayer: object | None, /) -> None:
         """Call the replayer's `output(model)` and `transition(model)` in place of the models' methods."""
+    def use_meter(self, base: type | None, /) -> None:
+        """Measure activity, by the clock for models that keep this class's measuring methods; or stop."""
+    def take_activity(
+        self,
+    ) -> tuple[list[tuple[_model.AtomicDEVS, float, float]], list[tuple[_port.Port, int]]]:
+        """Since the last call: models with their total and last activity, and ports with their messages."""
     def use_codec(
         self, codec: object, copy: Callable[[Any], Any], shape_of: Callable[[type], Any], save_mode: int, /
     ) -> None: ...
@@ -104,14 +110,15 @@ class Rank:
         memoize: bool,
         history_limit: int,
         save_interval: int,
+        pace: float,
     ) -> Rank: ...
     def advance(self, budget: int, seconds: float, /) -> int:
         """Take one turn. 0: there was nothing to do; 1: there was; 2: the segment is over."""
     def request_cut(self) -> None: ...
     def set_save_interval(self, transitions: int, /) -> None: ...
     def take_committed(self) -> list[tuple[int, float, bytes]]: ...
-    def progress(self) -> tuple[_Stamp, _Stamp]:
-        """The stamp before which all is final, and this rank's last committed step."""
+    def progress(self) -> tuple[_Stamp, _Stamp, float]:
+        """The stamp before which all is final, this rank's last committed step, and GVT's pace."""
     def counters(self) -> dict[str, int]: ...
     def failures(self) -> list[tuple[_Stamp, int, int, Any]]: ...
     def close(self) -> None: ...

@@ -31,6 +31,8 @@ _PLACES = {
 
 # What the kernel itself objects to.
 _OBJECTIONS = {
+    "bad activity": "postActivityCalculation of model {model} returned {value} at time {time}, "
+    "which is not a number",
     "bad advance": "timeAdvance of model {model} returned {value} at time {time}; "
     "a time advance cannot be negative or NaN",
     "bad elapsed": "model {model} starts at time {time} with elapsed = {value}, which is not a finite number",

@@ -19,6 +19,7 @@ from pydevs.settings import Condition, Scheduler, Settings
 from pydevs.tracing.registry import Observer, Tracers
 
 if TYPE_CHECKING:
+    from pydevs.activity.profile import Activity
     from pydevs.distributed.protocol import Cluster
     from pydevs.distributed.statistics import RankStatistics
 
@@ -89,6 +90,7 @@ class Run:
         self.cluster: Cluster | None = None
         self.statistics: list[RankStatistics] = []
         self.fetch_absent: Callable[[], object] | None = None  # for atomics that were left on their ranks
+        self._activity: Activity | None = None
         self._settings_changed = True
         self._scheduler: Scheduler = Settings.scheduler
 
@@ -111,6 +113,7 @@ class Run:
         engine.copy_mode = settings.copy_mode
         engine.scale = settings.scale
         engine.zero_time_limit = settings.zero_time_limit
+        engine.use_meter(AtomicDEVS if settings.track_activity else None)
         engine.use_formalism(settings.classic)
         for port in self.listeners:
             engine.listen(port, partial(_notify, self.listeners, port))
@@ -152,7 +155,9 @@ class Run:
     def replace_engine(self, engine: _core.Engine | None) -> None:
         """Go on with an engine whose clocks were restored, or with None from the start."""
         self.engine = engine
-        self.statistics = []
+        self.statistics, self._activity = [], None
+        if engine is None:
+            self.settings.allocated_for = 0
         self._settings_changed = True
         self._scheduler = Settings.scheduler
 
@@ -196,6 +201,19 @@ class Run:
         """How far the simulation has come: its last step, or a later time that it was run to."""
         time = -INFINITY if self.engine is None else max(self.engine.now, self.engine.clock[0])
         return 0.0 if time == -INFINITY else time
+
+    @property
+    def has_activity(self) -> bool:
+        return self._activity is not None
+
+    def activity(self) -> Activity:
+        """All that has been measured, the engine's latest readings included."""
+        from pydevs.activity.profile import Activity
+
+        self._activity = self._activity or Activity()
+        if self.engine is not None:
+            self._activity.add(*self.engine.take_activity())
+        return self._activity
 
     def next_event_time(self) -> float:
         return min(self.ready().next_stamp()[0], self.injections.next_time())

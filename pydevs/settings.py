@@ -37,6 +37,13 @@ class Settings:
     memoize = False
     history_limit = 100_000
     fetch_all = True
+    track_activity = False
+    allocator: Any = None
+    allocated_for = 0  # the number of ranks for which the allocator has done its work
+    relocator: Any = None
+    directives: tuple[tuple[float, Any, int], ...] = ()  # time, atomic, rank
+    activity_map: tuple[int, int] | None = None  # (0, 0) asks for a list
+    location_map: tuple[int, int] | None = None
     pinned: tuple[Any, ...] = ()  # atomics that stay on rank 0
 
     def scheduler_of(self, rank: int) -> Scheduler:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from pydevs import _core, checks
+from pydevs.activity.methods import ActivityMethods
 from pydevs.checkpointing import CheckpointMethods
 from pydevs.continuation import ContinuationMethods
 from pydevs.display import DisplayMethods
@@ -20,6 +21,7 @@ from pydevs.tracing.methods import TracingMethods
 
 
 class Simulator(
+    ActivityMethods,
     CheckpointMethods,
     ContinuationMethods,
     DisplayMethods,

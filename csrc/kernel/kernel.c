@@ -37,6 +37,7 @@ void kernel_fini(Kernel *kernel)
         kernel->scheduler->type->destroy(kernel->scheduler);
     for (size_t i = 0; i < kernel->chunks.count; i++)
         free(kernel->chunks.items[i]);
+    meter_free(&kernel->meter);
     VECTOR_FREE(kernel->chunks);
     VECTOR_FREE(kernel->free_slots);
     VECTOR_FREE(kernel->retired_slots);
@@ -95,6 +96,8 @@ Atomic *kernel_add(Kernel *kernel, const Behaviour *behaviour, void *model, int6
         .order = order,
         .next = {NEVER, 1},
     };
+    if (index < kernel->meter.loads.count)
+        kernel->meter.loads.items[index] = (Load){0};
     kernel->atomic_count++;
     kernel->waiting[PLACE_NOWHERE]++;
     return atomic;

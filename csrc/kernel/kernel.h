@@ -9,6 +9,7 @@
 
 #include "kernel/behaviour.h"
 #include "kernel/clock.h"
+#include "kernel/meter.h"
 #include "kernel/ties.h"
 #include "schedulers/scheduler.h"
 
@@ -68,6 +69,10 @@ typedef struct Host {
     int (*advance_vanished)(Kernel *kernel, Atomic *atomic, double advance);
     /* Called every few hundred steps of kernel_run; it may set `pause`. */
     int (*poll)(Kernel *kernel);
+    /* While the meter is on: returns 1 for a model that measures its own activity. */
+    int (*measures_itself)(Kernel *kernel, Atomic *atomic);
+    /* Called for such a model before its transition, without `reading`, and after it. */
+    int (*measure)(Kernel *kernel, Atomic *atomic, double *reading);
     /* Optional. Returns 0, or the RunEnd with which kernel_run is to stop. */
     int (*before_step)(Kernel *kernel);
     /* Optional. The atomic's clocks are already updated. */
@@ -95,6 +100,8 @@ struct Kernel {
     double last_advance;
     volatile bool pause; /* ends kernel_run before its next step */
     bool step_is_open, advance_has_vanished;
+
+    Meter meter;
 
     AtomicVector chunks; /* each of ATOMICS_PER_CHUNK records */
     uint32_t slot_count, atomic_count;

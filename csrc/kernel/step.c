@@ -60,10 +60,15 @@ static inline int transition(Kernel *kernel, Atomic *atomic)
 {
     TransitionKind kind = atomic->marks;
     double elapsed = kernel->clock.time - atomic->last.time;
+    bool metered = kernel->meter.on;
+    if (UNLIKELY(metered) && meter_begin(kernel, atomic) < 0)
+        return -1;
     if (UNLIKELY(atomic->behaviour->transition(atomic->model, kernel, kind, elapsed, atomic->inbox_first) <
                  0))
         return kernel_fail(kernel, FAULT_HOST, atomic, 0);
     if (UNLIKELY(ask_advance(kernel, atomic, kernel->clock) < 0))
+        return -1;
+    if (UNLIKELY(metered) && meter_end(kernel, atomic) < 0)
         return -1;
     if (UNLIKELY(kernel->host.after_transition) && kernel->host.after_transition(kernel, atomic, kind) < 0)
         return kernel_fail(kernel, FAULT_HOST, atomic, 0);

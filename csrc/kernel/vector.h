@@ -30,6 +30,15 @@ int vector_grow(void *items, size_t *capacity, size_t wanted, size_t item_size);
     (VECTOR_RESERVE(vector, (vector).count + 1) < 0 ? -1                                                     \
                                                     : ((vector).items[(vector).count++] = (__VA_ARGS__), 0))
 
+/* Lengthens a vector that has one item for each index. */
+#define VECTOR_EXTEND(vector, slots, ...)                                                                    \
+    __extension__({                                                                                          \
+        int extended = VECTOR_RESERVE(vector, slots);                                                        \
+        while (extended == 0 && (vector).count < (slots))                                                    \
+            (vector).items[(vector).count++] = (__VA_ARGS__);                                                \
+        extended;                                                                                            \
+    })
+
 #define VECTOR_DROP_FRONT(vector, dropped)                                                                   \
     ((dropped) ? (void)memmove((vector).items, (vector).items + (dropped),                                   \
                                ((vector).count -= (dropped)) * sizeof *(vector).items)                       \

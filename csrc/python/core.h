@@ -37,6 +37,8 @@ typedef struct PortObject PortObject;
     X(time_last)                                                                                             \
     X(time_next)                                                                                             \
     X(unschedule)                                                                                            \
+    X(preActivityCalculation)                                                                                \
+    X(postActivityCalculation)                                                                               \
     X(clear)                                                                                                 \
     X(__class__)                                                                                             \
     X(__pydevs_behaviour__)

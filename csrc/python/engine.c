@@ -32,6 +32,7 @@ int engine_enter(EngineObject *engine)
     Host *host = &engine->kernel.host;
     host->after_transition = PyTuple_GET_SIZE(engine->observers) ? engine_after_transition : NULL;
     host->after_step = engine->dynamic ? engine_model_transitions : NULL;
+    engine->kernel.meter.on = engine->metered_base && !engine->replayer;
     engine_limit_zero_time(engine);
     return 0;
 }
@@ -72,6 +73,8 @@ static int bind(EngineObject *self, PyObject *root)
         .select = engine_select,
         .advance_vanished = advance_vanished,
         .poll = poll,
+        .measures_itself = engine_measures_itself,
+        .measure = engine_measure,
     };
     if (kernel_init(&self->kernel, &host) < 0)
         return no_memory();
@@ -117,6 +120,8 @@ static PyObject *new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
     X(graveyard)                                                                                             \
     X(codec)                                                                                                 \
     X(replayer)                                                                                              \
+    X(metered_base)                                                                                          \
+    X(activity_before)                                                                                       \
     X(blame.model)                                                                                           \
     X(blame.port)                                                                                            \
     X(blame.value)

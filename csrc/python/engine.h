@@ -44,6 +44,8 @@ struct EngineObject {
     PyObject *codec;    /* on a rank: pickles messages and states; see pydevs.distributed.codec */
     PyObject *replayer; /* on rank 0's own models, while they follow the ranks */
     double replayed_advance;
+    PyObject *metered_base; /* while activity is tracked: the class whose measuring methods are the default */
+    PyObject *activity_before;
     Saver saver;
     PyObject *shared_state; /* the dict that modelTransition receives */
     PyObject *shortcuts;    /* see flatten.c */
@@ -123,6 +125,13 @@ static inline PyObject *engine_copy_message(EngineObject *engine, PyObject *mess
 
 /* Replaces the messages of a private list by their copies. */
 int engine_copy_bag(EngineObject *engine, PyObject *bag);
+
+/* activity.c */
+
+int engine_measures_itself(Kernel *kernel, Atomic *atomic);
+int engine_measure(Kernel *kernel, Atomic *atomic, double *reading);
+/* A new pair of lists, (model, total, last) and (port, messages), of what came since the last call. */
+PyObject *engine_take_activity(EngineObject *engine);
 
 /* replay.c */
 

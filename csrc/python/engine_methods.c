@@ -59,6 +59,19 @@ static PyObject *use_replayer(PyObject *self, PyObject *replayer)
     return engine_enter(ENGINE) < 0 ? NULL : leave(self, engine_replay(ENGINE, replayer));
 }
 
+static PyObject *use_meter(PyObject *self, PyObject *base)
+{
+    if (base != Py_None && !PyType_Check(base))
+        return PyErr_Format(PyExc_TypeError, "use_meter takes a class or None");
+    Py_XSETREF(ENGINE->metered_base, base == Py_None ? NULL : Py_NewRef(base));
+    Py_RETURN_NONE;
+}
+
+static PyObject *take_activity(PyObject *self, PyObject *unused)
+{
+    return engine_take_activity(ENGINE);
+}
+
 static PyObject *use_codec(PyObject *self, PyObject *args)
 {
     PyObject *codec, *copy, *shape_of;
@@ -281,6 +294,8 @@ PyMethodDef engine_methods[] = {
     {"use_formalism", use_formalism, METH_O, NULL},
     {"use_scheduler", use_scheduler, METH_O, NULL},
     {"use_replayer", use_replayer, METH_O, NULL},
+    {"use_meter", use_meter, METH_O, NULL},
+    {"take_activity", take_activity, METH_NOARGS, NULL},
     {"use_codec", use_codec, METH_VARARGS, NULL},
     {"use_observers", use_observers, METH_O, NULL},
     {"listen", listen, METH_VARARGS, NULL},

@@ -33,6 +33,9 @@ static inline int send(EngineObject *engine, PortObject *port, PyObject *bag, bo
     uint32_t first = (uint32_t)kernel->messages.count;
     if ((bare ? add_message(kernel, Py_NewRef(bag)) : add_bag(engine, port, bag)) < 0)
         return -1;
+    if (UNLIKELY(kernel->meter.on) &&
+        meter_count(&kernel->meter, &port->messages, (int64_t)(kernel->messages.count - first)) < 0)
+        return no_memory();
     if (UNLIKELY(port->routed_for != engine->token) && port_build_routes(port, engine) < 0)
         return engine_blame(engine, "routing", port->host, port, NULL);
     if (LIKELY(kernel_route(kernel, port->routes, port->route_count, first) == 0))

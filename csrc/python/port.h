@@ -18,6 +18,7 @@ struct PortObject {
     Route only_route;
     PyObject *spare_inputs; /* a dict {this port: [None]}, or {this port: None} for Classic, to use again */
     PyObject *spare_bag;    /* borrowed from it: the list */
+    int64_t messages;       /* sent while the meter was on, and not yet taken */
     PyObject *name, *port_id;
     PyObject *transfers; /* dict from target port to its transfer function */
     Roster sources, targets;

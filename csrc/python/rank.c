@@ -155,17 +155,17 @@ static int begin(RankObject *self, SyncOptions options)
 
 static PyObject *new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
 {
-    static char *keywords[] = {"engine",        "partition",     "send",  "receive",      "owners",
-                               "rank",          "ranks",         "bound", "conservative", "memoize",
-                               "history_limit", "save_interval", NULL};
+    static char *keywords[] = {
+        "engine", "partition",    "send",    "receive",       "owners",        "rank", "ranks",
+        "bound",  "conservative", "memoize", "history_limit", "save_interval", "pace", NULL};
     PyObject *engine, *partition, *send, *receive, *owners;
     SyncOptions options = {0};
     int conservative, memoize;
     Py_ssize_t history_limit;
-    if (!PyArg_ParseTupleAndKeywords(args, kwargs, "O!OOOSiiO&ppni", keywords, &EngineType, &engine,
+    if (!PyArg_ParseTupleAndKeywords(args, kwargs, "O!OOOSiiO&ppnid", keywords, &EngineType, &engine,
                                      &partition, &send, &receive, &owners, &options.rank, &options.ranks,
                                      stamp_from_tuple, &options.bound, &conservative, &memoize,
-                                     &history_limit, &options.save_interval))
+                                     &history_limit, &options.save_interval, &options.pace))
         return NULL;
     options.conservative = conservative;
     options.memoize = memoize;
@@ -237,7 +237,8 @@ static PyObject *progress(PyObject *self, PyObject *unused)
     if (!sync)
         return NULL;
     const SyncStatus *status = sync_status(sync);
-    return Py_BuildValue("(NN)", stamp_to_tuple(status->settled), stamp_to_tuple(status->last_step));
+    return Py_BuildValue("(NNd)", stamp_to_tuple(status->settled), stamp_to_tuple(status->last_step),
+                         status->pace);
 }
 
 static PyObject *counters(PyObject *self, PyObject *unused)

@@ -43,15 +43,6 @@ static inline Scheduler *scheduler_allocate(const SchedulerType *type, size_t si
     return self;
 }
 
-/* Lengthens a vector that has one item for each index. */
-#define VECTOR_EXTEND(vector, slots, ...)                                                                    \
-    __extension__({                                                                                          \
-        int extended = VECTOR_RESERVE(vector, slots);                                                        \
-        while (extended == 0 && (vector).count < (slots))                                                    \
-            (vector).items[(vector).count++] = (__VA_ARGS__);                                                \
-        extended;                                                                                            \
-    })
-
 #define NO_POSITION UINT32_MAX
 
 #endif

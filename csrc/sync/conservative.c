@@ -201,6 +201,7 @@ static int output(Sync *sync, Process *process)
         !confirms(sync, &foresight->sent))
         return break_promise(sync, process, FAULT_CHANGED_OUTPUT);
 
+    count_outgoing(sync);
     for (size_t i = 0; i < sync->outgoing.count; i++)
         if (post(sync, &sync->outgoing.items[i], &foresight->sent) < 0)
             return -1;

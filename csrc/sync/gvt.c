@@ -18,7 +18,7 @@ enum { TRANSITIONS_TO_JUDGE = 256 };
 typedef struct {
     int64_t rank;
     uint64_t count;
-} Tally;
+} SentTo;
 
 void gvt_note_sent(Sync *sync, int rank, Stamp stamp)
 {
@@ -47,6 +47,7 @@ static Verdict judge(Sync *sync)
     if (isfinite(advance))
         referee->pace += PACE_SMOOTHING * (advance - referee->pace);
     tune_lead(sync);
+    sync->status.pace = referee->pace;
     verdict.limit = verdict.gvt.time + referee->lead * referee->pace;
     referee->granted = fmax(referee->granted, verdict.limit);
     /* No rank has gone beyond what was granted, so all can still stop there. */
@@ -86,12 +87,12 @@ int gvt_take_report(Sync *sync, const char *body, size_t size)
     if (sync->options.rank != 0 || size < sizeof report)
         return sync_broken(sync);
     memcpy(&report, body, sizeof report);
-    Tally tally;
-    for (size_t offset = sizeof report; offset + sizeof tally <= size; offset += sizeof tally) {
-        memcpy(&tally, body + offset, sizeof tally);
-        if (tally.rank < 0 || tally.rank >= sync->options.ranks)
+    SentTo sent;
+    for (size_t offset = sizeof report; offset + sizeof sent <= size; offset += sizeof sent) {
+        memcpy(&sent, body + offset, sizeof sent);
+        if (sent.rank < 0 || sent.rank >= sync->options.ranks)
             return sync_broken(sync);
-        sync->referee.incoming[tally.rank] += tally.count;
+        sync->referee.incoming[sent.rank] += sent.count;
     }
     return add_report(sync, report);
 }
@@ -129,7 +130,7 @@ int gvt_report(Sync *sync)
     int status = bytes_append(body, &sync->report, sizeof sync->report);
     for (int rank = 0; status == 0 && rank < sync->options.ranks; rank++) {
         if (sync->sent[rank])
-            status = bytes_append(body, &(Tally){rank, sync->sent[rank]}, sizeof(Tally));
+            status = bytes_append(body, &(SentTo){rank, sync->sent[rank]}, sizeof(SentTo));
         sync->sent[rank] = 0;
     }
     if (status < 0)

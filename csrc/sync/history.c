@@ -20,6 +20,11 @@ static int cancel_outputs_after(Sync *sync, Process *process, Stamp stamp)
 {
     TimeWarp *warp = sync->protocol_state;
     History *history = history_of(sync, process);
+    while (history->counted.count &&
+           stamp_before(stamp, history->counted.items[history->counted.count - 1].stamp)) {
+        Tally tally = history->counted.items[--history->counted.count].tally;
+        *tally.counter -= tally.count;
+    }
     while (history->sent.count && stamp_before(stamp, history->sent.items[history->sent.count - 1].stamp)) {
         Sent sent = history->sent.items[--history->sent.count];
         Event cancellation = {
@@ -136,6 +141,9 @@ int history_collect(Sync *sync, Process *process)
     while (old < history->sent.count && stamp_before(history->sent.items[old].stamp, gvt))
         old++;
     VECTOR_DROP_FRONT(history->sent, old);
+    for (old = 0; old < history->counted.count && stamp_before(history->counted.items[old].stamp, gvt);)
+        old++;
+    VECTOR_DROP_FRONT(history->counted, old);
     return 0;
 }
 
@@ -146,5 +154,6 @@ void history_free(Sync *sync, Process *process)
     memo_forget(sync, process, (Stamp){NEVER, 0});
     VECTOR_FREE(history->entries);
     VECTOR_FREE(history->sent);
+    VECTOR_FREE(history->counted);
     VECTOR_FREE(history->memos);
 }

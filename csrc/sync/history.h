@@ -37,6 +37,11 @@ typedef struct Sent {
     uint32_t target;
 } Sent;
 
+typedef struct Counted {
+    Stamp stamp;
+    Tally tally;
+} Counted;
+
 typedef struct Memo {
     Stamp stamp;
     ByteVector cause; /* the state, clocks and inputs */
@@ -50,8 +55,9 @@ typedef struct History {
     size_t committed; /* how many of them */
     size_t unsaved;   /* entries from the last one with a saved state on */
     VECTOR(Sent) sent;
-    VECTOR(Memo) memos; /* in no order */
-    bool listed;        /* among the rank's `unsettled` */
+    VECTOR(Counted) counted; /* on the meter, to be taken off again by a rollback */
+    VECTOR(Memo) memos;      /* in no order */
+    bool listed;             /* among the rank's `unsettled` */
 } History;
 
 typedef struct TimeWarp {

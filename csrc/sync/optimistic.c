@@ -134,6 +134,16 @@ static int post(Sync *sync, History *history, Event *event)
     return take_event(sync, local);
 }
 
+static int count_messages(Sync *sync, History *history, Stamp stamp)
+{
+    const Meter *meter = &sync->kernel->meter;
+    for (size_t i = 0; i < meter->tallies.count; i++)
+        if (VECTOR_PUSH(history->counted, (Counted){stamp, meter->tallies.items[i]}) < 0)
+            return sync_no_memory(sync);
+    count_outgoing(sync);
+    return 0;
+}
+
 static int output(Sync *sync, Process *process)
 {
     Entry *entry = begin_entry(sync, process);
@@ -142,7 +152,8 @@ static int output(Sync *sync, Process *process)
     if (UNLIKELY(process_output(sync, process, COLLECT_ALL) < 0))
         return process_fail(sync, process);
     entry->fired = process->output_done = true;
-    int status = queue_refresh(sync, process);
+    int status =
+        count_messages(sync, history_of(sync, process), entry->stamp) < 0 ? -1 : queue_refresh(sync, process);
     for (size_t i = 0; status == 0 && i < sync->outgoing.count; i++)
         status = post(sync, history_of(sync, process), &sync->outgoing.items[i]);
     if (status < 0)

@@ -84,6 +84,7 @@ int process_output(Sync *sync, Process *process, Collect collect)
     kernel->clock = atomic->next;
     if (UNLIKELY(atomic->next.age > kernel->zero_time_limit))
         return kernel_fail(kernel, FAULT_ZERO_TIME_LOOP, NULL, 0);
+    kernel->meter.tallies.count = 0;
     int status = kernel_output(kernel, atomic);
     for (size_t i = 0; status == 0 && collect != COLLECT_NONE && i < kernel->marked.count; i++) {
         const Atomic *target = kernel->marked.items[i];
@@ -94,6 +95,13 @@ int process_output(Sync *sync, Process *process, Collect collect)
     if (UNLIKELY(status < 0))
         discard_outgoing(sync);
     return status;
+}
+
+void count_outgoing(Sync *sync)
+{
+    const Meter *meter = &sync->kernel->meter;
+    for (size_t i = 0; i < meter->tallies.count; i++)
+        *meter->tallies.items[i].counter += meter->tallies.items[i].count;
 }
 
 int process_transition(Sync *sync, Process *process, Stamp stamp, bool fired, size_t first, size_t count)
@@ -132,6 +140,7 @@ void process_revive(Sync *sync, Process *process)
 int process_outcome(Sync *sync, Process *process, Outcome *outcome)
 {
     outcome->advance = sync->kernel->last_advance;
+    outcome->activity = sync->kernel->meter.reading;
     if (UNLIKELY(sync->host->record) && !(outcome->record = sync->host->record(sync->host, process->atomic)))
         return kernel_fail(sync->kernel, FAULT_HOST, NULL, 0);
     return 0;
@@ -148,6 +157,8 @@ int process_commit(Sync *sync, Process *process, Stamp stamp, Outcome *outcome)
 {
     sync->status.counters.transitions++;
     sync->status.last_step = stamp_max(sync->status.last_step, stamp);
+    if (UNLIKELY(sync->kernel->meter.on))
+        meter_add(&sync->kernel->meter, process->atomic->index, outcome->activity);
     if (LIKELY(!outcome->record))
         return 0;
     int status = sync->host->commit(sync->host, process->atomic, outcome->record, outcome->advance);

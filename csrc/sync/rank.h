@@ -68,7 +68,7 @@ typedef struct Process {
 /* What a transition leaves for its commit. */
 typedef struct Outcome {
     void *record; /* owned; may be NULL */
-    double advance;
+    double advance, activity;
 } Outcome;
 
 typedef enum ItemKind {
@@ -189,6 +189,8 @@ typedef enum Collect { COLLECT_NONE, COLLECT_REMOTE, COLLECT_ALL } Collect;
 /* Calls the model's output. The events go to `outgoing`, which was empty. */
 int process_output(Sync *sync, Process *process, Collect collect);
 void discard_outgoing(Sync *sync);
+/* Adds the messages of the last output to the meter's counters. */
+void count_outgoing(Sync *sync);
 /* Makes the model's transition with `count` inputs from `first`. It is internal too if its output was given.
  */
 int process_transition(Sync *sync, Process *process, Stamp stamp, bool fired, size_t first, size_t count);

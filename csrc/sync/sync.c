@@ -25,6 +25,7 @@ static int start(Sync *sync)
             return -1;
     }
     kernel->present.count = 0;
+    kernel->meter.defers = true;
     return sync->protocol->start(sync);
 }
 
@@ -46,7 +47,7 @@ Sync *sync_new(Kernel *kernel, SyncHost *host, SyncOptions options)
         .round = 1,
         .owes_report = true,
         .report = {.least = KEY_NEVER},
-        .referee = {.sum = {.least = KEY_NEVER}, .granted = -NEVER},
+        .referee = {.sum = {.least = KEY_NEVER}, .pace = options.pace, .granted = -NEVER},
     };
     if (start(sync) == 0)
         return sync;

@@ -42,6 +42,7 @@ typedef struct SyncOptions {
     bool memoize;
     size_t history_limit; /* uncommitted steps of atomics at which the rank waits */
     int save_interval;    /* transitions between saved states; 0 tunes it by measurement */
+    double pace;          /* from the status of an earlier run, to start at full speed; or 0 */
 } SyncOptions;
 
 #define FOR_EACH_COUNTER(X)                                                                                  \
@@ -69,6 +70,7 @@ typedef struct SyncStatus {
     SyncCounters counters;
     Stamp settled;   /* the steps before it are final, and free of this rank's failures */
     Stamp last_step; /* the latest committed one on this rank */
+    double pace;     /* on rank 0: how far GVT lately moved in a round */
 } SyncStatus;
 
 typedef enum SyncTurn { SYNC_FAILED = -1, SYNC_IDLE, SYNC_BUSY, SYNC_DONE } SyncTurn;

@@ -8,7 +8,6 @@ from typing import Any
 
 from pydevs import checks
 from pydevs.front import Front
-from pydevs.run import Run
 
 
 class DisplayMethods(Front):
@@ -18,21 +17,22 @@ class DisplayMethods(Front):
         output_file: str | os.PathLike[str] = "model.dot",
         hide_edge_labels: bool = False,
     ) -> None:
-        """Write the model as a Graphviz file when the simulation starts, or now if it has started."""
+        """Write the model as a Graphviz file when the simulation starts, or now if it has started.
+
+        After a run on several ranks or with activity tracking, it is drawn again with ranks and traffic.
+        """
         if not draw_model:
             self._run.before_start.pop("draw", None)
+            self._run.periodic.pop("draw", None)
             return
         path = checks.path(output_file, "the drawing's file name")
+        from pydevs.display.drawing import Redrawing
 
-        def draw(run: Run) -> None:
-            from pydevs.display.drawing import Drawing
-
-            Drawing(run.model, hide_edge_labels=bool(hide_edge_labels)).write(path)
-
+        drawing = self._run.periodic["draw"] = Redrawing(path, bool(hide_edge_labels))
         if self._run.engine is None:
-            self._run.before_start["draw"] = draw
+            self._run.before_start["draw"] = drawing.draw
         else:
-            draw(self._run)
+            drawing.draw(self._run)
 
     def setShowProgress(self, progress: bool = True) -> None:
         """Show the simulated time during `simulate()`, in a terminal or a notebook."""

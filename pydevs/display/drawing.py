@@ -5,10 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from pydevs import _core
-from pydevs.model import AtomicDEVS, BaseDEVS, CoupledDEVS
+from pydevs.activity.profile import Activity
+from pydevs.model import INFINITY, AtomicDEVS, BaseDEVS, CoupledDEVS
 from pydevs.port import Port
+from pydevs.run import Run
 
 _ESCAPES = {"\\": "\\\\", '"': '\\"', "\n": "\\n", "&": "&amp;"}
+_GOLDEN_RATIO = 0.618034  # as a step in hue, it keeps any number of colours apart
+_THICKEST_EDGE = 6
 _LONGEST_STATE = 200
 _LONGEST_LINE = 200  # dot refuses very wide nodes
 _PIECE = 1000  # and very long strings, unless they come in pieces
@@ -37,24 +41,39 @@ def _listed(attributes: dict[str, str]) -> str:
 class Drawing:
     """Coupled models are clusters, atomic ones nodes, and each route between two atomics is an edge.
 
-    A subclass can colour or weigh them through `node_attributes` and `edge_attributes`.
+    Atomics on several ranks are coloured by rank. With `activity`, edges are weighted by their messages.
     """
 
-    def __init__(self, root: BaseDEVS, hide_edge_labels: bool = False) -> None:
+    def __init__(
+        self, root: BaseDEVS, hide_edge_labels: bool = False, activity: Activity | None = None
+    ) -> None:
         self._models = _core.list_models(root)
         # Names need not be unique, so nodes go by number.
         self._numbers = {id(model): number for number, model in enumerate(self._models)}
         self._hide_edge_labels = hide_edge_labels
+        self._coloured = any(model.location for model in self._models if isinstance(model, AtomicDEVS))
+        self._messages = None if activity is None else {source: n for source, _, n in activity.connections()}
+        self._most_messages = max((self._messages or {}).values(), default=1)
 
     def node_attributes(self, model: AtomicDEVS) -> dict[str, str]:
         state = str(model.state)
         shown = state if len(state) <= _LONGEST_STATE else state[:_LONGEST_STATE] + "..."
-        return {"label": f"{model.getModelName()}\nState: {shown}"}
+        label = f"{model.getModelName()}\nState: {shown}"
+        if not self._coloured:
+            return {"label": label}
+        rank = int(model.location or 0)
+        return {
+            "label": f"{label}\nRank {rank}",
+            "fillcolor": f"{(0.58 + rank * _GOLDEN_RATIO) % 1:.3f} 0.35 1",
+        }
 
     def edge_attributes(self, source: Port, target: Port) -> dict[str, str]:
-        return (
-            {} if self._hide_edge_labels else {"label": f"{source.getPortName()} -> {target.getPortName()}"}
-        )
+        label = "" if self._hide_edge_labels else f"{source.getPortName()} -> {target.getPortName()}"
+        if self._messages is None:
+            return {"label": label} if label else {}
+        messages = self._messages.get(source, 0)
+        width = 0.5 + (_THICKEST_EDGE - 0.5) * messages / self._most_messages
+        return {"label": f"{label} ({messages})" if label else str(messages), "penwidth": f"{width:.2f}"}
 
     def _hierarchy(self) -> Iterator[str]:
         enclosing: list[BaseDEVS] = []
@@ -82,3 +101,27 @@ class Drawing:
         lines = ["digraph G {", style, *self._hierarchy(), *self._edges(), "}"]
         with open(path, "w", encoding="utf-8") as file:
             file.writelines(line + "\n" for line in lines)
+
+
+class Redrawing:
+    """A task that draws the model again after a run that has placed its atomics or measured its traffic."""
+
+    interval = INFINITY
+    needs_states = False
+
+    def __init__(self, path: str, hide_edge_labels: bool) -> None:
+        self._path, self._hide_edge_labels = path, hide_edge_labels
+
+    def draw(self, run: Run) -> None:
+        measured = run.engine is not None and (run.settings.track_activity or run.has_activity)
+        Drawing(run.model, self._hide_edge_labels, run.activity() if measured else None).write(self._path)
+
+    def begin(self, run: Run) -> None:
+        """The first drawing is made before the models start."""
+
+    def tick(self, run: Run) -> None:
+        """Its work is at the end of a run."""
+
+    def end(self, run: Run, completed: bool) -> None:
+        if completed and (run.statistics or run.settings.track_activity):
+            self.draw(run)

@@ -6,7 +6,7 @@ import logging
 from time import monotonic
 from typing import Any
 
-from pydevs.distributed import placement
+from pydevs.activity.steering import Steering
 from pydevs.distributed.deployment import Deployment
 from pydevs.distributed.protocol import Cluster, RanksLost, Segment
 from pydevs.distributed.segment import RunningSegment
@@ -30,7 +30,8 @@ class Coordinator:
         self._run = run
         self._cluster = cluster
         self._statistics = statistics
-        self._resumed = run.engine is not None
+        self._steering = Steering(run, cluster.size, cluster.seconds)
+        self._bound: Stamp | None = None
         self._deployment: Deployment | None = None
         self._segment: RunningSegment | None = None
         self._lagging_clock: Stamp | None = None  # the ranks' last step, while the own models lag
@@ -43,8 +44,11 @@ class Coordinator:
 
     def run(self, bound: Stamp, condition: Condition | None, seconds: float) -> int:
         deadline = monotonic() + seconds
-        if self._segment is not None and self._segment.order.bound != bound:
+        if self._segment is not None and self._bound != bound:
             self._drop_segment()  # a listener has injected an event
+        self._bound = bound
+        if (end := self._steering.profile(bound, self._once(condition), seconds)) is not None:
+            return end
         while True:
             if self._segment is None and not self._begin_segment(bound, condition):
                 return self._run.ready().run(bound, self._once(condition), INFINITY)
@@ -87,11 +91,7 @@ class Coordinator:
         if self._deployment is None or (self._lagging_clock is None and engine.steps != self._steps_shared):
             self._unload()
             atomics = run.atomics()
-            owners = placement.place(atomics, self._cluster.size, self._resumed)
-            pinned = set(map(id, run.settings.pinned))
-            owners = [
-                0 if id(atomic) in pinned else owner for atomic, owner in zip(atomics, owners, strict=True)
-            ]
+            owners = self._steering.initial_owners(atomics)
             self._deployment = Deployment(run, self._cluster, atomics, owners)
             self._steps_shared = engine.steps
             _log.info("sent %d atomic models to %d ranks", len(atomics), self._cluster.size)
@@ -104,11 +104,14 @@ class Coordinator:
         if self._lagging_clock is None and (first[0] == INFINITY or first >= bound):
             return False
         settings, deployment = run.settings, self._deploy()
+        for rank in self._steering.relocate(deployment).values():
+            self._statistics[rank].relocations += 1
         order = Segment(
             clock=self._lagging_clock or engine.clock,
-            bound=bound,
+            bound=self._steering.next_bound(bound),
             owners=deployment.packed_owners(),
             observed=bool(condition or run.listeners or run.tracers.tracers or run.observers),
+            metered=self._steering.meters,
             conservative=settings.conservative,
             memoize=settings.memoize,
             history_limit=settings.history_limit,
@@ -138,7 +141,7 @@ class Coordinator:
     def _follow(self, condition: Condition | None, deadline: float) -> int | None:
         """Follow the segment. Return how the run is to stop, or None if another segment is needed."""
         run, engine, segment = self._run, self._run.ready_engine, self._segment
-        assert segment is not None
+        assert segment is not None and self._deployment is not None and self._bound is not None
         ask, replayed = self._once(condition), None
         while True:
             if segment.order.observed and replayed != segment.settled:
@@ -147,11 +150,12 @@ class Coordinator:
                 if end != REACHED:
                     return end
             if segment.has_ended:
-                reached = segment.settled >= segment.order.bound or segment.settled[0] == INFINITY
+                reached = segment.settled >= self._bound or segment.settled[0] == INFINITY
                 self._finish_segment(ask)
                 return REACHED if reached else None
             if run.pause_requested or monotonic() >= deadline:
                 return PAUSED
+            self._steering.watch(segment, self._deployment)
             if segment.listen() and not segment.order.observed and segment.settled[0] != INFINITY:
                 engine.now = max(self._now, segment.settled[0])  # for the progress bar
 
@@ -161,6 +165,8 @@ class Coordinator:
         self._segment = None
         engine.use_replayer(None)
         engine.now = self._now
+        if self._deployment is not None:
+            self._steering.segment_ended(segment, self._deployment)
         for rank, end in segment.ends.items():
             self._statistics[rank].add(end.counters)
             self._drew_globally |= end.drew_globally

@@ -29,7 +29,6 @@ class Deployment:
         self.owners = owners
         self.key = int.from_bytes(os.urandom(8), "big")
         self._live[self.key] = self
-        placement.show(atomics, owners, cluster.size)
         parts = freezing.parts_of(run.model)
         self.codec = Codec(parts, is_open=True)
         self._send(run, parts)

@@ -153,6 +153,9 @@ class MpiCluster:
             self.command(rank, ("release", outcome))
         self.link.finish_sending()
 
+    def seconds(self) -> float:
+        return time.monotonic()
+
     def is_local(self, rank: int) -> bool:
         return rank == 0
 

@@ -13,7 +13,7 @@ from pydevs import _core, contents
 from pydevs.distributed import shipping
 from pydevs.distributed.codec import Codec
 from pydevs.distributed.failures import Failure
-from pydevs.distributed.protocol import Ended, Link, ModelFailure, Progress, Segment
+from pydevs.distributed.protocol import Ended, Link, ModelFailure, Progress, Readings, Segment
 from pydevs.distributed.saving import Saving
 from pydevs.errors import add_note
 from pydevs.faults import name_of
@@ -52,6 +52,8 @@ class Partition:
         self._own: list[AtomicDEVS] = []
         self._arrivals: list[tuple[AtomicDEVS, Any]] = []
         self._record = b""
+        self._pace = 0.0
+        self._executed = 0  # in earlier segments
 
     # Between segments
 
@@ -90,6 +92,7 @@ class Partition:
             segment.copy_mode if segment.copy_mode != COPY_MODES["none"] else COPY_MODES["pickle"]
         )
         engine.use_observers([self._observe] if segment.observed else [])
+        engine.use_meter(AtomicDEVS if segment.metered else None)
         Saving(self._codec, segment.state_saving).install(engine)
         self._place_arrivals(segment.clock)
         engine.use_scheduler(new_scheduler(self._scheduler, self._own, engine))
@@ -112,6 +115,7 @@ class Partition:
             memoize=segment.memoize,
             history_limit=segment.history_limit,
             save_interval=save_interval or 1,
+            pace=self._pace,
         )
 
     def request_cut(self) -> None:
@@ -127,7 +131,7 @@ class Partition:
         return turn
 
     def _report(self) -> None:
-        tried = self._rank.counters()["executed"] >= _TRANSITIONS_ON_TRIAL
+        tried = self._executed + self._rank.counters()["executed"] >= _TRANSITIONS_ON_TRIAL
         self._next_report = monotonic() + _SECONDS_BETWEEN_REPORTS * (1 if tried else 0.1)
         self._rank.set_save_interval(0 if tried and not self._drew_globally() else 1)
         if self._link.rank == 0:
@@ -136,6 +140,17 @@ class Partition:
     def _progress(self) -> Progress:
         self._settled = self._rank.progress()[0]
         return Progress(self._settled, self._rank.take_committed())
+
+    def weigh(self) -> None:
+        loads, traffic = self._engine.take_activity()
+        numbers = self._codec.numbers
+        self._link.reply(
+            Readings(
+                self._rank.progress()[0],
+                [(numbers[id(model)], total, last) for model, total, last in loads],
+                [(numbers[id(port)], messages) for port, messages in traffic],
+            )
+        )
 
     def _drew_globally(self) -> bool:
         now = _global_generators()
@@ -149,7 +164,10 @@ class Partition:
                 ModelFailure(stamp, phase, index, self.portable(cause), output)
                 for stamp, phase, index, (cause, output) in self._rank.failures()
             ]
-            progress, last_step = self._progress(), self._rank.progress()[1]
+            if self._segment.metered:
+                self.weigh()
+            progress, (_, last_step, self._pace) = self._progress(), self._rank.progress()
+            self._executed += self._rank.counters()["executed"]
             failure = None if error is None else self.portable(error)
             return Ended(progress, last_step, self._rank.counters(), failures, failure, self._drew_globally())
         finally:

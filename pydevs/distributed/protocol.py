@@ -25,6 +25,7 @@ class Segment(NamedTuple):
     bound: Stamp
     owners: bytes  # an int32 for each atomic
     observed: bool  # rank 0 wants every transition
+    metered: bool
     conservative: bool
     memoize: bool
     history_limit: int
@@ -42,6 +43,14 @@ class Answer(NamedTuple):
 class Progress(NamedTuple):
     settled: Stamp  # all of the rank's records before this have been sent
     records: list[Record]
+
+
+class Readings(NamedTuple):
+    """Activity since the last ones. Models and ports go by their numbers in the codec."""
+
+    settled: Stamp
+    loads: list[tuple[int, float, float]]  # total and last
+    traffic: list[tuple[int, int]]
 
 
 class Alarm(NamedTuple):
@@ -65,7 +74,7 @@ class Ended(NamedTuple):
     drew_globally: bool
 
 
-Reply = Answer | Progress | Alarm | Ended
+Reply = Answer | Progress | Readings | Alarm | Ended
 
 
 class Link(Protocol):
@@ -89,6 +98,9 @@ class Cluster(Protocol):
     @property
     def keeps_serving(self) -> bool:
         """Whether the ranks answer between runs too."""
+
+    def seconds(self) -> float:
+        """A clock, for deciding when to rebalance."""
 
     def is_local(self, rank: int) -> bool:
         """Whether the rank lives in this process."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pydevs.distributed.deployment import Deployment
-from pydevs.distributed.protocol import Alarm, Ended, ModelFailure, Progress, Segment
+from pydevs.distributed.protocol import Alarm, Ended, ModelFailure, Progress, Readings, Segment
 from pydevs.distributed.replay import Replayer
 from pydevs.run import Stamp
 
@@ -13,6 +13,7 @@ class RunningSegment:
         self.order = order
         self.replayer = Replayer(deployment.codec, deployment.atomics)
         self.ends: dict[int, Ended] = {}
+        self.readings: list[Readings] = []
         self._deployment = deployment
         self._settled = [order.clock] * deployment.cluster.size
         deployment.tell_all("run", deployment.key, order)
@@ -38,6 +39,10 @@ class RunningSegment:
         rank, reply = heard
         if isinstance(reply, Alarm):
             self._deployment.tell_all("stop")
+        if isinstance(reply, Readings):
+            self.readings.append(reply)
+            if not self.order.observed:
+                self._settled[rank] = reply.settled
         if isinstance(reply, Ended):
             self.ends[rank] = reply
             reply = reply.progress

@@ -82,8 +82,8 @@ def pack_code(codec: Codec, part_count: int) -> bytes:
 
 def unpack_structure(code: bytes | list[Any], structure: Structure, part_count: int) -> Codec:
     """A rank in rank 0's process gets the code itself, since unpickling it there would redefine classes."""
-    early: dict[int, Any]
-    early, listed = freezing.load(code) if isinstance(code, bytes) else ({}, code)
+    loaded: tuple[dict[int, Any], list[Any]] = freezing.load(code) if isinstance(code, bytes) else ({}, code)
+    early, listed = loaded
     shells = freezing.load(structure[0], [None] * part_count + listed)
     parts = [early[i] if i in early else contents.new_shell(*arguments) for i, arguments in enumerate(shells)]
     codec = Codec([*parts, *listed])

@@ -102,6 +102,9 @@ class SpawnedCluster:
                 if rank is not None:
                     self._ranks[rank] = self._lines[-1]
 
+    def seconds(self) -> float:
+        return time.monotonic()
+
     def is_local(self, rank: int) -> bool:
         return False
 

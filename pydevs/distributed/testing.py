@@ -18,6 +18,7 @@ from pydevs.model import INFINITY
 if TYPE_CHECKING:
     from pydevs.simulator import Simulator
 
+_SECONDS_A_TURN = 4e-4
 _IDLE_TURNS_FOR_DEADLOCK = 20_000
 
 
@@ -78,6 +79,9 @@ class SeededNetwork:
 
     def arrival(self) -> int:
         return self.turns + self.dice.randint(0, self._longest_delay)
+
+    def seconds(self) -> float:
+        return self.turns * _SECONDS_A_TURN / self.size
 
     def is_local(self, rank: int) -> bool:
         return True

@@ -90,6 +90,10 @@ class Worker:
         if self._running is not None:
             self._running.request_cut()
 
+    def weigh(self) -> None:
+        if self._running is not None:
+            self._running.weigh()
+
     def stop(self) -> None:
         if self._running is not None:
             self._wind_down(self._running.end(None))

@@ -1,0 +1,1 @@
+"""Measures the load of models, places them on ranks, and moves them while they run."""
