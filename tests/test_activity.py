@@ -1,6 +1,7 @@
 """Measuring activity, and allocating by it."""
 
 import csv
+import itertools
 import random
 import time
 
@@ -116,7 +117,7 @@ def test_work_that_was_rolled_back_does_not_count(protocol):
 def test_activity_is_listed_or_mapped_after_a_run(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     cells = [Weighing("b", 1.5), Weighing("a", 2)]
-    for cell, (cell.x, cell.y) in zip(cells, [(0, 2), (1, 0)], strict=True):  # noqa: B020
+    for cell, (cell.x, cell.y) in zip(cells, [(0, 2), (1, 0)], strict=True):
         cell.location = cell.x
     sim = simulator(Net("root", *cells), 2)
     sim.setActivityTrackingVisualisation(True)
@@ -226,7 +227,7 @@ def test_measuring_allocators_part_two_chains_that_were_shuffled_together(choose
     chains = [[Weighing(f"{name}", 2), *(Passing(f"{name}{i}") for i in range(7))] for name in "ab"]
     root = Net("root", *random.Random(1).sample(chains[0] + chains[1], 16))
     for models in chains:
-        for sender, receiver in zip(models, models[1:], strict=False):
+        for sender, receiver in itertools.pairwise(models):
             root.link(sender, receiver)
     sim = simulator(root, 12)
     use_test_network(sim, 2)

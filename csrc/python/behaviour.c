@@ -185,6 +185,7 @@ static int listener_transition(void *function, Kernel *kernel, TransitionKind ki
     EngineObject *engine = engine_of(kernel);
     PyObject *inputs = inputs_gather(engine, NULL, inbox, false), *port, *bag;
     int status = inputs ? 0 : -1;
+    kernel->transitions--; /* the step will count it, but it is no model's */
     for (Py_ssize_t position = 0; status == 0 && PyDict_Next(inputs, &position, &port, &bag);)
         if (discard(PyObject_CallOneArg(function, bag)) < 0)
             status = engine_blame(engine, "listener", ((PortObject *)port)->host, port, NULL);

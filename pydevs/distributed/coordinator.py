@@ -37,7 +37,7 @@ class Coordinator:
         self._lagging_clock: Stamp | None = None  # the ranks' last step, while the own models lag
         self._steps_shared = -1  # the engine's count of steps when the ranks last matched it
         self._asked_at = -1  # that count when the condition was last called
-        self._now = -INFINITY
+        self._now, self._own_transitions = -INFINITY, 0  # the engine's, when the segment began
         self._drew_globally = False
 
     # The stride
@@ -120,7 +120,7 @@ class Coordinator:
             zero_time_limit=engine.steps_allowed_in_zero_time,
             state_saving=settings.state_saving,
         )
-        self._now = engine.now
+        self._now, self._own_transitions = engine.now, engine.transitions
         self._segment = RunningSegment(deployment, order)
         if order.observed:
             engine.use_replayer(self._segment.replayer)
@@ -164,7 +164,7 @@ class Coordinator:
         assert segment is not None
         self._segment = None
         engine.use_replayer(None)
-        engine.now = self._now
+        engine.now, engine.transitions = self._now, self._own_transitions  # the ranks count what was replayed
         if self._deployment is not None:
             self._steering.segment_ended(segment, self._deployment)
         for rank, end in segment.ends.items():
@@ -197,7 +197,6 @@ class Coordinator:
             self._steps_shared = engine.steps
         else:
             self._lagging_clock = segment.last_step
-            engine.transitions += sum(end.counters["transitions"] for end in segment.ends.values())
 
     def _drop_segment(self) -> None:
         if self._segment is not None:

@@ -53,10 +53,9 @@ class DistributionMethods(Front):
     @reading
     def statistics(self) -> list[RankStatistics]:
         """For each rank: its transitions, rollbacks, efficiency, messages, GVT rounds and more."""
-        from pydevs.distributed.statistics import RankStatistics
+        from pydevs.distributed.statistics import with_own_work
 
-        transitions = self._run.engine.transitions if self._run.engine else 0
-        return self._run.statistics or [RankStatistics(0, transitions, transitions)]
+        return with_own_work(self._run.statistics, self._run.engine.transitions if self._run.engine else 0)
 
     def setRanks(self, ranks: int) -> None:
         """Run on that many local processes, which are started when needed and end with this one."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 
 @dataclass
@@ -38,3 +38,10 @@ class RankStatistics:
     def add(self, counters: dict[str, int]) -> None:
         for name, count in counters.items():
             setattr(self, name, getattr(self, name) + count)
+
+
+def with_own_work(ranks: list[RankStatistics], transitions: int) -> list[RankStatistics]:
+    """Copies, in which rank 0 also has the transitions that its own models made in sequential steps."""
+    copies = [replace(rank) for rank in ranks] or [RankStatistics(0)]
+    copies[0].add({"transitions": transitions, "executed": transitions})
+    return copies
