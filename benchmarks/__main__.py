@@ -6,10 +6,15 @@ import argparse
 import os
 import platform
 
-from benchmarks import kernels, scale, schedulers
+from benchmarks import activity, kernels, scale, schedulers
 from benchmarks.harness import Options
 
-SECTIONS = {"kernels": kernels.report, "schedulers": schedulers.report, "scale": scale.report}
+SECTIONS = {
+    "kernels": kernels.report,
+    "schedulers": schedulers.report,
+    "scale": scale.report,
+    "activity": activity.report,
+}
 DEFAULT_SECTIONS = ["kernels", "schedulers"]
 
 
@@ -18,6 +23,7 @@ def main() -> None:
         prog="python -m benchmarks",
         description="kernels: pydevs beside xdevs and PythonPDEVS, where they can be imported. "
         "schedulers: each scheduler on four kinds of model. "
+        "activity: the experiments of docs/activity.md, some on two ranks. "
         "scale: a million atomics, a long run, and the import time.",
     )
     parser.add_argument("sections", nargs="*", metavar="SECTION", help="default: kernels schedulers")

@@ -6,7 +6,13 @@ import pytest
 from pydevs import Simulator
 from pydevs.distributed.testing import use_test_network
 from pydevs.examples import fire_spread as fire
-from pydevs.examples.city import City, PredictingRelocator
+from pydevs.examples.city import (
+    City,
+    LastStatePredictingRelocator,
+    LastStateRelocator,
+    PredictingRelocator,
+    TrackingRelocator,
+)
 from pydevs.examples.city.relocators import divide
 from pydevs.examples.city.traffic import (
     AHEAD,
@@ -173,3 +179,63 @@ def test_predicted_load_drifts_east_and_parks():
 def test_impossible_models_are_refused(build):
     with pytest.raises(ValueError, match="needs"):
         build()
+
+
+def relocations(build, until, relocate, ranks, protocol):
+    """Check the run against the sequential one, and count its moves."""
+    model = build()
+    simulator = Simulator(model)
+    simulator.setTerminationTime(until)
+    simulator.setSynchronization(protocol)
+    relocate(simulator)
+    use_test_network(simulator, ranks, seed=ranks)
+    simulator.simulate()
+    assert states(model) == states(run(build(), until))
+    return sum(rank.relocations for rank in simulator.statistics)
+
+
+on_any_network = pytest.mark.parametrize(
+    ("ranks", "protocol"), [(2, "optimistic"), (3, "optimistic"), (2, "conservative")]
+)
+
+
+@on_any_network
+@pytest.mark.parametrize(
+    "relocator", [TrackingRelocator, PredictingRelocator, LastStateRelocator, LastStatePredictingRelocator]
+)
+def test_districts_move_whole_and_change_no_result(relocator, ranks, protocol):
+    cities = []
+
+    def build():
+        cities.append(City(6, 2, 2, rush=10, counts_cars=True))
+        return cities[-1]
+
+    def relocate(simulator):
+        simulator.setActivityRelocator(relocator(interval=0.01))
+
+    assert relocations(build, 200, relocate, ranks, protocol) > 0
+    assert len({(place.district, place.location) for place in cities[0].places}) == 6
+
+
+def count_jobs(ring):
+    """A measure that does not depend on the machine, so that each run makes the same moves."""
+    for node in ring.nodes:
+        node.postActivityCalculation = lambda prevalue, node=node: float(node.state.job is not None)
+    return ring
+
+
+@on_any_network
+def test_the_default_relocator_follows_the_hot_spot(ranks, protocol):
+    def build():
+        return count_jobs(Ring(20, hot=6, stay=20, work=1))
+
+    assert relocations(build, 400, Simulator.setActivityRelocator, ranks, protocol) > 0
+
+
+@on_any_network
+def test_the_fire_moves_between_ranks_with_its_scheduler(ranks, protocol):
+    def relocate(simulator):
+        use_fire_scheduler(simulator)
+        simulator.setRelocationDirectives([(cell % 3 * 10, cell, cell % ranks) for cell in range(81)])
+
+    assert relocations(lambda: FireSpread(9), 40, relocate, ranks, protocol) > 0
