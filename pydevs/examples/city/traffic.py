@@ -88,9 +88,6 @@ class Place(AtomicDEVS):
     def postActivityCalculation(self, prevalue: Any) -> float:
         return self.cars() if self.counts_cars else super().postActivityCalculation(prevalue)
 
-    def lookahead(self) -> float:
-        return REACTION / SECOND
-
     def timeAdvance(self) -> float:
         state = self.state
         return (state.outbox[0][0] - state.now) / SECOND if state.outbox else INFINITY
