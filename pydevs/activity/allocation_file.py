@@ -6,6 +6,7 @@ import csv
 import io
 import os
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 from pydevs.errors import DEVSException
@@ -13,13 +14,20 @@ from pydevs.model import AtomicDEVS
 from pydevs.text_files import line_error, read_text
 
 _COLUMNS = ("id", "model", "rank")
-_WHOLE_NUMBER = re.compile(r"\+?([0-9]{1,9})(?:[.,]0*)?")
+_WHOLE_NUMBER = re.compile(r"\+?([0-9]{1,9})(?:[.,]0*)?(?:[eE]\+?0+)?")
+_STRAIGHT_QUOTES = str.maketrans("\u2018\u2019\u201c\u201d", "''\"\"")
 
 
 def _as_cell(name: str) -> str:
     """A spreadsheet takes what does not begin with a letter for a formula, a number or a date."""
     name = "".join(character if character.isprintable() else ascii(character)[1:-1] for character in name)
     return name if name[:1].isalpha() else "'" + name
+
+
+def _plain(cell: str) -> str:
+    """Without what editors change unasked. The id picks the model, so names that look alike are no risk."""
+    text = unicodedata.normalize("NFC", cell).translate(_STRAIGHT_QUOTES)
+    return " ".join(text.lstrip("'").split())
 
 
 def save(path: str, atomics: Sequence[AtomicDEVS]) -> None:
@@ -85,7 +93,11 @@ def load(path: str, atomics: Sequence[AtomicDEVS]) -> None:
         if model_id in ranks:
             raise line_error(path, line, f"the id {model_id} is on line {ranks[model_id][1]} already")
         expected = _as_cell(by_id[model_id].getModelFullName()).strip()
-        if name not in (expected, expected.removeprefix("'").strip()):
+        if _plain(name) != _plain(expected):
+            if not name:
+                raise line_error(
+                    path, line, f"the model's name is missing; the id {model_id} is {expected!r}"
+                )
             problem = f"the id {model_id} is that of {expected!r}, not of {name!r}; the model has changed"
             raise line_error(path, line, problem)
         ranks[model_id] = _whole(rank_text, "rank", path, line), line
