@@ -6,10 +6,11 @@ import argparse
 import os
 import platform
 
-from benchmarks import activity, kernels, scale, schedulers
+from benchmarks import activity, cells, kernels, scale, schedulers
 from benchmarks.harness import Options
 
 SECTIONS = {
+    "cells": cells.report,
     "kernels": kernels.report,
     "schedulers": schedulers.report,
     "scale": scale.report,
@@ -24,6 +25,7 @@ def main() -> None:
         description="kernels: pydevs beside xdevs and PythonPDEVS, where they can be imported. "
         "schedulers: each scheduler on four kinds of model. "
         "activity: the experiments of docs/activity.md, some on two ranks. "
+        "cells: life as a cell space, beside numpy and on two ranks. "
         "scale: a million atomics, a long run, and the import time.",
     )
     parser.add_argument("sections", nargs="*", metavar="SECTION", help="default: kernels schedulers")

@@ -276,12 +276,11 @@ INLINED int schedule_changes(const Machine *machine, size_t width, const Instruc
     return 0;
 }
 
-WIDE_WHERE_POSSIBLE static int run_program(Machine *machine, const Instruction *next, size_t vectors)
+INLINED int run_lanes(Machine *machine, const Instruction *next, size_t width)
 {
     Block *block = machine->block;
     const Layout *layout = &block->layout;
     const int32_t *cells = machine->cells;
-    size_t width = vectors * VECTOR_LANES;
     for (;; next++) {
         bool tuples = block->tuples.slots.count;
         double *out = register_at(block, next->target);
@@ -345,6 +344,14 @@ WIDE_WHERE_POSSIBLE static int run_program(Machine *machine, const Instruction *
         if (run_masked(machine, next) < 0)
             return -1;
     }
+}
+
+/* With the width a constant, as it is for most batches of a busy space, the loops are unrolled. */
+WIDE_WHERE_POSSIBLE static int run_program(Machine *machine, const Instruction *first, size_t vectors)
+{
+    if (vectors * VECTOR_LANES == LANES)
+        return run_lanes(machine, first, LANES);
+    return run_lanes(machine, first, vectors * VECTOR_LANES);
 }
 
 int machine_run(Block *block, uint32_t program, Batch *batch)
