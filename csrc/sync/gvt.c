@@ -20,10 +20,12 @@ typedef struct {
     uint64_t count;
 } SentTo;
 
+/* An event on its way counts as an output, so that GVT at a step's transitions means that its bags are whole.
+ */
 void gvt_note_sent(Sync *sync, int rank, Stamp stamp)
 {
     sync->sent[rank]++;
-    sync->report.least = key_min(sync->report.least, key_of(stamp, PHASE_TRANSITION));
+    sync->report.least = key_min(sync->report.least, key_of(stamp, PHASE_OUTPUT));
 }
 
 static void tune_lead(Sync *sync)
