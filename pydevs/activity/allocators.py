@@ -41,6 +41,11 @@ def _graph_of(models: Sequence[AtomicDEVS], edges: Edges, activities: Mapping[in
     return graph
 
 
+def _grow_shares(models: Sequence[AtomicDEVS], graph: Graph, ranks: int) -> dict[int, int]:
+    moves = rebalance(graph, [0] * len(models), ranks)
+    return {model.model_id: moves.get(index, 0) for index, model in enumerate(models)}
+
+
 class AutoAllocator:
     """Keeps each submodel of the root whole, and evens out the number of atomics."""
 
@@ -76,8 +81,7 @@ class GreedyAllocator:
     def allocate(
         self, models: Sequence[AtomicDEVS], edges: Edges, nr_nodes: int, total_activities: Mapping[int, float]
     ) -> dict[int, int]:
-        moves = rebalance(_graph_of(models, edges, total_activities), [0] * len(models), nr_nodes)
-        return {model.model_id: moves.get(index, 0) for index, model in enumerate(models)}
+        return _grow_shares(models, _graph_of(models, edges, total_activities), nr_nodes)
 
 
 def _import_metis() -> Any:
@@ -117,8 +121,9 @@ class GraphAllocator:
             for port in _core.ports_of(model):
                 for target, _ in () if port.is_input else _core.find_routes(port):
                     graph.add_traffic(index, index_of.get(id(target.host_DEVS), index), 0.1)
-        if len(models) <= nr_nodes:
-            return {model.model_id: index for index, model in enumerate(models)}
+        # METIS complains on standard output when single models fill half a rank.
+        if 2 * nr_nodes * max(graph.loads) > sum(graph.loads):
+            return _grow_shares(models, graph, nr_nodes)
         starts = [0]
         for neighbours in graph.traffic:
             starts.append(starts[-1] + len(neighbours))
