@@ -68,9 +68,9 @@ $(VENV)/.built: $(BUILD_INPUTS) $(VENV)/pyvenv.cfg
 	@touch $@
 
 $(VENV)/.test-tools: $(BUILD_INPUTS) $(VENV)/pyvenv.cfg
-	$(INSTALL) '.[test,bench,mpi,mpich]'
+	$(INSTALL) '.[test,bench,all,mpich]'
 	@touch $@ $(VENV)/.built
 
 $(VENV)/.lint-tools: pyproject.toml $(VENV)/pyvenv.cfg
-	$(INSTALL) '.[lint,mpi]'
+	$(INSTALL) '.[lint,all]'
 	@touch $@ $(VENV)/.built

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 
 from pydevs import _core
 from pydevs.activity.balancing import Graph, rebalance
-from pydevs.errors import DEVSException
+from pydevs.extras import require
 from pydevs.model import AtomicDEVS
 
 Edges = Mapping[Any, Mapping[Any, int]]
@@ -84,14 +84,6 @@ class GreedyAllocator:
         return _grow_shares(models, _graph_of(models, edges, total_activities), nr_nodes)
 
 
-def _import_metis() -> Any:
-    try:
-        import pymetis
-    except ImportError as error:
-        raise DEVSException("setGraphAllocator needs pymetis: install pydevs[mpi]") from error
-    return pymetis
-
-
 def _as_weights(values: Sequence[float]) -> list[int]:
     scale = _METIS_WEIGHT_SUM / (sum(values) or 1)
     return [max(round(value * scale), 1) for value in values]
@@ -101,7 +93,7 @@ class GraphAllocator:
     """Has METIS balance the measured load while cutting the least traffic."""
 
     def __init__(self, profile_time: float) -> None:
-        _import_metis()
+        require("pymetis", "mpi")
         self.profile_time = profile_time
 
     def getTerminationTime(self) -> float:
@@ -127,7 +119,7 @@ class GraphAllocator:
         starts = [0]
         for neighbours in graph.traffic:
             starts.append(starts[-1] + len(neighbours))
-        metis = _import_metis()
+        metis = require("pymetis", "mpi")
         _, parts = metis.part_graph(
             nr_nodes,
             metis.CSRAdjacency(starts, [other for neighbours in graph.traffic for other in neighbours]),

@@ -1,0 +1,1 @@
+"""From runs to answers: recordings, replications and their statistics."""
