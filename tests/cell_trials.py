@@ -60,10 +60,10 @@ class Sink(AtomicDEVS):
 
 
 class Trial:
-    def __init__(self, seed, side=5):
+    def __init__(self, seed, side=5, shape=None, depth=3):
         self.seed, self.dice = seed, random.Random(seed)
         dice = self.dice
-        self.shape = tuple(
+        self.shape = shape or tuple(
             dice.randint(1, side if axis < 2 else 3) for axis in range(dice.choice((1, 2, 2, 2, 3)))
         )
         self.cells = list(product(*map(range, self.shape)))
@@ -76,7 +76,7 @@ class Trial:
         self.variables = {name: self.field() for name in dice.sample(["u", "v"], dice.randrange(3))}
         self.initial = self.field()
         self.plan_links()
-        self.plan_rules()
+        self.plan_rules(depth)
 
     def field(self):
         return np.array(self.dice.choices(VALUES, k=len(self.cells)), float).reshape(self.shape)
@@ -100,12 +100,12 @@ class Trial:
             for time in sorted(dice.sample(range(END), 4))
         ]
 
-    def plan_rules(self):
+    def plan_rules(self, depth):
         dice, names = self.dice, (self.offsets, self.ports, list(self.variables))
         sends = ["alarm"] * ("alarm" in self.watched)
         maker = RuleMaker(dice, *names, sends=sends)
         delays = dice.choice(((1,), (2, 4), (1, 2, 3.5)))
-        self.rules, self.zone_rules = maker.rules(3, delays), maker.rules(2, delays)
+        self.rules, self.zone_rules = maker.rules(depth, delays), maker.rules(2, delays)
         self.zone = np.array([dice.random() < 0.3 for _ in self.cells]).reshape(self.shape) & (
             dice.random() < 0.5
         )
@@ -220,9 +220,9 @@ def outcome_of_atomics(top):
     return [cell.emitted for cell in cells], fields, top.sink.state
 
 
-def compare_with_atomics(seed, side=5):
+def compare_with_atomics(seed):
     """Return how many values the cells emitted after the start."""
-    trial = Trial(seed, side)
+    trial = Trial(seed)
     expected = outcome_of_atomics(run_to(Simulator(trial.as_atomics()), END))
     assert outcome_of_space(run_to(Simulator(trial.as_space()), END)) == expected, f"seed {seed}"
     return sum(time > 0 for emitted in expected[0] for time, _, _ in emitted)

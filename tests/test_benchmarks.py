@@ -42,6 +42,11 @@ def test_scale():
     assert rows("scale")["11 x 1001"][0] == "10,001"
 
 
+def test_cells():
+    table = rows("cells")
+    assert len(table["40"]) == len(table["side"]) == 5
+
+
 def test_an_unknown_section_is_refused():
     assert "there is no section 'speed'" in benchmark("speed").stderr
 
