@@ -1,10 +1,12 @@
 """A fast DEVS simulator that runs PythonPDEVS models unchanged."""
 
 from pydevs.checkpointing import loadCheckpoint
+from pydevs.compiler import compiled, get_include
 from pydevs.errors import DEVSException, DEVSWarning
 from pydevs.model import INFINITY, AtomicDEVS, BaseDEVS, CoupledDEVS
 from pydevs.port import Port
 from pydevs.random_generator import RandomGenerator
+from pydevs.random_stream import RandomStream
 from pydevs.simulator import Simulator
 from pydevs.tracing import BaseTracer, runTraceAtController
 
@@ -20,7 +22,10 @@ __all__ = [
     "DEVSWarning",
     "Port",
     "RandomGenerator",
+    "RandomStream",
     "Simulator",
+    "compiled",
+    "get_include",
     "loadCheckpoint",
     "runTraceAtController",
 ]

@@ -111,6 +111,8 @@ class Rank:
         history_limit: int,
         save_interval: int,
         pace: float,
+        schemas: tuple[Schema, ...],
+        mailboxes: Mailboxes | None,
     ) -> Rank: ...
     def advance(self, budget: int, seconds: float, /) -> int:
         """Take one turn. 0: there was nothing to do; 1: there was; 2: the segment is over."""
@@ -194,3 +196,39 @@ class CellState:
 def cell_behaviour() -> object: ...
 def cell_operations() -> list[tuple[str, str]]: ...
 def cell_rule_functions() -> list[tuple[str, int, str]]: ...
+
+class CompiledState:
+    """The `state` of a compiled class, which is brought up to date when it is read."""
+
+class Schema:
+    """How an object lies in a compiled model's words. csrc/python/schema.h lists the forms."""
+
+    def __init__(
+        self, form: str, name: str, cls: type | None, labels: tuple[Any, ...], parts: tuple[Schema, ...], /
+    ) -> None: ...
+
+class Program:
+    def __init__(
+        self,
+        source: object,
+        translated: bool,
+        attributes: Schema,
+        methods: tuple[str, ...],
+        reads_inputs: bool,
+        changes_messages: bool,
+        any_message: Schema | None,
+        raise_at: Callable[[int, bytes], object],
+    ) -> None:
+        """`source` is the addresses of the translated functions, or else a capsule."""
+
+class Mailboxes:
+    def __init__(self, count: int, /) -> None: ...
+    def post(self, rank: int, batch: bytes, /) -> None: ...
+    def take(self, rank: int, /) -> bytearray | None: ...
+    def abandon(self) -> None:
+        """Make compiled loops on these ranks fail."""
+
+def native_functions() -> dict[str, int]:
+    """The addresses of what compiled code may call."""
+
+def native_offsets() -> dict[str, int]: ...

@@ -4,11 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from types import GenericAlias
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic
 
 from pydevs import _core
 from pydevs.contents import Copyable
+
+if TYPE_CHECKING:
+    from typing_extensions import TypeVar
+
+    _Message = TypeVar("_Message", default=Any)
+else:
+    from typing import TypeVar
+
+    _Message = TypeVar("_Message")
 
 Transfer = Callable[[Any], Any]
 
@@ -35,7 +43,7 @@ class _RoutingOutline:
         return [(target, _compose(functions)) for target, functions in routes if target is not port]
 
 
-class Port(Copyable, _core.Port):
+class Port(Copyable, _core.Port, Generic[_Message]):
     """An input or output port, made by a model's `addInPort` or `addOutPort`.
 
     `inline` and `outline` list the ports that it is coupled from and to. `routing_outline` lists the atomic
@@ -43,7 +51,6 @@ class Port(Copyable, _core.Port):
     """
 
     __slots__ = ()
-    __class_getitem__ = classmethod(GenericAlias)  # type: ignore[var-annotated]
 
     msg_count = 0
     routing_outline = _RoutingOutline()

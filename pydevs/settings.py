@@ -32,6 +32,7 @@ class Settings:
     registered_states: tuple[tuple[str, Any], ...] = ()
     gvt_interval = 1.0
     ranks: int | None = None  # None takes those of the launcher
+    threads: int = 1
     conservative = False
     state_saving = "default"
     memoize = False

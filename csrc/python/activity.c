@@ -18,8 +18,11 @@ int engine_measures_itself(Kernel *kernel, Atomic *atomic)
     PyObject *base = engine_of(kernel)->metered_base;
     if (!model || !base)
         return 0;
+    PyGILState_STATE gil = PyGILState_Ensure();
     int own = overrides(model, constants.postActivityCalculation, base);
-    return own ? own : overrides(model, constants.preActivityCalculation, base);
+    own = own ? own : overrides(model, constants.preActivityCalculation, base);
+    PyGILState_Release(gil);
+    return own;
 }
 
 int engine_measure(Kernel *kernel, Atomic *atomic, double *reading)

@@ -30,13 +30,6 @@ static inline int store_input(EngineObject *engine, ModelObject *model, PyObject
     return status;
 }
 
-static inline PyObject *elapsed_object(TransitionKind kind, double elapsed)
-{
-    if (kind == TRANSITION_INTERNAL)
-        return Py_NewRef(Py_None);
-    return kind == TRANSITION_EXTERNAL ? PyFloat_FromDouble(elapsed) : Py_NewRef(constants.zero);
-}
-
 static int transition(void *self, Kernel *kernel, TransitionKind kind, double elapsed, uint32_t inbox)
 {
     static const char *const names[] = {NULL, "intTransition", "extTransition", "confTransition"};
@@ -147,7 +140,7 @@ int model_publish_clocks(ModelObject *model)
 int engine_observe(EngineObject *engine, ModelObject *model, int event, Stamp stamp)
 {
     PyObject *observers = Py_NewRef(engine->observers);
-    int status = 0;
+    int status = UNLIKELY(model->native) && PyTuple_GET_SIZE(observers) ? native_unload(model) : 0;
     for (Py_ssize_t i = 0; status == 0 && i < PyTuple_GET_SIZE(observers); i++) {
         PyObject *observer = PyTuple_GET_ITEM(observers, i);
         if (Py_IS_TYPE(observer, &VerboseType))
@@ -184,7 +177,7 @@ static int listener_transition(void *function, Kernel *kernel, TransitionKind ki
 {
     EngineObject *engine = engine_of(kernel);
     PyObject *inputs = inputs_gather(engine, NULL, inbox, false), *port, *bag;
-    int status = inputs ? 0 : -1;
+    int status = inputs ? native_unload_all(engine) : -1;
     kernel->transitions--; /* the step will count it, but it is no model's */
     for (Py_ssize_t position = 0; status == 0 && PyDict_Next(inputs, &position, &port, &bag);)
         if (discard(PyObject_CallOneArg(function, bag)) < 0)

@@ -52,6 +52,8 @@ static void drop_tie(ModelObject *model)
 
 const Behaviour *behaviour_for(ModelObject *model)
 {
+    if ((model->is_compiled = native_is_wanted(model)))
+        return &dormant_behaviour;
     PyObject *capsule = _PyType_Lookup(Py_TYPE(model), constants.__pydevs_behaviour__);
     return capsule ? PyCapsule_GetPointer(capsule, "pydevs.Behaviour") : &python_behaviour;
 }
@@ -155,6 +157,8 @@ static void keep_clocks(ModelObject *model)
 static void unbind(ModelObject *model)
 {
     drop_tie(model);
+    native_forget(model);
+    model->is_listed = false;
     model->atomic = NULL;
     model->engine = NULL;
 }
@@ -183,6 +187,8 @@ static int dismiss(EngineObject *engine, ModelObject *model)
 /* Children go first, so that no tie outlives its parent. */
 int engine_dismiss(EngineObject *engine, PyObject *models)
 {
+    if (native_unload_all(engine) < 0)
+        return -1;
     for (Py_ssize_t i = PyList_GET_SIZE(models) - 1; i >= 0; i--)
         if (model_at(models, i)->engine == engine && dismiss(engine, model_at(models, i)) < 0)
             return -1;
@@ -201,6 +207,7 @@ void engine_release(EngineObject *engine)
     /* Finalisers may run below; they find the engine busy. */
     bool was_busy = engine->busy;
     engine->busy = true;
+    engine->native.loaded.count = 0;
     for (Py_ssize_t i = 0; i < roster_size(&engine->members); i++) {
         ModelObject *model = member_at(engine, i);
         if (model) {
@@ -211,6 +218,7 @@ void engine_release(EngineObject *engine)
     ModelObject *root = engine->root;
     engine->root = NULL;
     kernel_fini(&engine->kernel);
+    native_context_clear(&engine->native);
     roster_clear(&engine->members);
     Py_XDECREF(root);
     engine->busy = was_busy;
@@ -281,7 +289,7 @@ TieNode *engine_select(Kernel *kernel, TieNode *node, TieNode *const *children, 
     PyObject *choice = NULL, *candidates = PyList_New((Py_ssize_t)count);
     for (size_t i = 0; candidates && i < count; i++)
         PyList_SET_ITEM(candidates, (Py_ssize_t)i, Py_NewRef((PyObject *)children[i]->model));
-    if (candidates)
+    if (candidates && native_unload_all(engine_of(kernel)) == 0)
         choice = call_method_with(node->model, constants.select, candidates);
     if (choice)
         chosen = find_choice(choice, children, count);

@@ -9,7 +9,9 @@
 #include "kernel/kernel.h"
 
 typedef struct EngineObject EngineObject;
+typedef struct Schema Schema;
 typedef struct ModelObject ModelObject;
+typedef struct NativeModel NativeModel;
 typedef struct PortObject PortObject;
 
 #define FOR_EACH_NAME(X)                                                                                     \
@@ -41,7 +43,8 @@ typedef struct PortObject PortObject;
     X(postActivityCalculation)                                                                               \
     X(clear)                                                                                                 \
     X(__class__)                                                                                             \
-    X(__pydevs_behaviour__)
+    X(__pydevs_behaviour__)                                                                                  \
+    X(__pydevs_compiled__)
 
 /* Owned, and never changed after the import. */
 typedef struct Constants {
@@ -90,6 +93,14 @@ static inline PyObject *none_unless_failed(int status)
 static inline PyObject *stamp_to_tuple(Stamp stamp)
 {
     return Py_BuildValue("(dL)", stamp.time, (long long)stamp.age);
+}
+
+/* What `elapsed` is in a transition. A new reference. */
+static inline PyObject *elapsed_object(TransitionKind kind, double elapsed)
+{
+    if (kind == TRANSITION_INTERNAL)
+        return Py_NewRef(Py_None);
+    return kind == TRANSITION_EXTERNAL ? PyFloat_FromDouble(elapsed) : Py_NewRef(constants.zero);
 }
 
 /* An "O&" converter. */

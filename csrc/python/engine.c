@@ -34,11 +34,17 @@ int engine_enter(EngineObject *engine)
     host->after_step = engine->dynamic ? engine_model_transitions : NULL;
     engine->kernel.meter.on = engine->metered_base && !engine->replayer;
     engine_limit_zero_time(engine);
+    engine->native.watched = host->after_transition;
     return 0;
 }
 
 int engine_leave(EngineObject *engine, int status)
 {
+    if (!engine->native.held) {
+        if (native_unload_all(engine) < 0)
+            status = -1;
+        Py_CLEAR(engine->native.programs);
+    }
     if (status < 0) {
         engine_raise(engine);
         if (engine->kernel.step_is_open)
@@ -56,13 +62,21 @@ static int advance_vanished(Kernel *kernel, Atomic *atomic, double advance)
     ModelObject *model = atomic_model(atomic);
     if (!model)
         return 0;
-    return discard(call_package("pydevs.faults", "warn_of_vanished_advance", "(Oddd)", model, advance,
-                                atomic->last.time, kernel->scale));
+    PyGILState_STATE gil = PyGILState_Ensure();
+    int status = discard(call_package("pydevs.faults", "warn_of_vanished_advance", "(Oddd)", model, advance,
+                                      atomic->last.time, kernel->scale));
+    PyGILState_Release(gil);
+    return status;
 }
 
-/* Callbacks written in C never give signal handlers their turn. */
-static int poll(Kernel *kernel)
+int engine_poll(Kernel *kernel)
 {
+    static const double SECONDS_BETWEEN_YIELDS = 0.02;
+    EngineObject *engine = engine_of(kernel);
+    if (engine->native.loaded.count && monotonic_seconds() > engine->last_yield + SECONDS_BETWEEN_YIELDS) {
+        PyEval_RestoreThread(PyEval_SaveThread());
+        engine->last_yield = monotonic_seconds();
+    }
     return PyErr_CheckSignals();
 }
 
@@ -72,7 +86,7 @@ static int bind(EngineObject *self, PyObject *root)
         .transfer = engine_transfer,
         .select = engine_select,
         .advance_vanished = advance_vanished,
-        .poll = poll,
+        .poll = engine_poll,
         .measures_itself = engine_measures_itself,
         .measure = engine_measure,
     };

@@ -5,6 +5,7 @@
 #include "python/callbacks.h"
 #include "python/copier.h"
 #include "python/model.h"
+#include "python/native.h"
 #include "python/saver.h"
 
 typedef enum CopyMode { COPY_PICKLE, COPY_CUSTOM, COPY_NONE } CopyMode;
@@ -22,6 +23,7 @@ typedef struct Blame {
 struct EngineObject {
     PyObject ob_base;
     Kernel kernel;
+    NativeContext native;
     PyObject *token; /* marks the routes that were built for this engine */
     int copy_mode;
     int spare_count; /* see inputs.c */
@@ -31,6 +33,7 @@ struct EngineObject {
     bool may_restructure; /* that method is at a point where the structure can change */
     char failed;          /* a step was left half done */
     double now;           /* how far the simulation has been taken, if that is beyond the last step */
+    double last_yield;    /* when other threads last had their turn */
     double deadline;      /* on the monotonic clock */
     long long next_id, next_tie;
     long long zero_time_limit; /* 0 chooses by the size of the model */
@@ -62,8 +65,15 @@ static inline EngineObject *engine_of(Kernel *kernel)
     return (EngineObject *)((char *)kernel - offsetof(EngineObject, kernel));
 }
 
+static inline EngineObject *engine_of_context(NativeContext *context)
+{
+    return (EngineObject *)((char *)context - offsetof(EngineObject, native));
+}
+
 /* engine.c */
 
+/* Gives signal handlers and other threads their turn, which code written in C never does. */
+int engine_poll(Kernel *kernel);
 /* Brackets a method that calls models. engine_leave raises for a negative status and passes it on. */
 int engine_enter(EngineObject *engine);
 int engine_leave(EngineObject *engine, int status);

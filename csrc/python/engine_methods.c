@@ -129,6 +129,8 @@ static int before_step(Kernel *kernel)
         return RUN_PAUSED;
     if (!engine->condition)
         return 0;
+    if (native_unload_all(engine) < 0)
+        return -1;
     PyObject *clock =
         kernel->clock.time == -NEVER ? Py_BuildValue("(ii)", 0, 0) : stamp_to_tuple(kernel->clock);
     PyObject *answer =
@@ -151,6 +153,7 @@ static PyObject *run(PyObject *self, PyObject *args)
         return NULL;
     Kernel *kernel = &ENGINE->kernel;
     ENGINE->condition = condition == Py_None ? NULL : Py_NewRef(condition);
+    ENGINE->native.watched |= ENGINE->condition != NULL;
     ENGINE->deadline = monotonic_seconds() + seconds;
     kernel->host.before_step = ENGINE->condition || seconds != NEVER ? before_step : NULL;
     RunEnd end = kernel_run(kernel, bound);

@@ -59,6 +59,8 @@ static PyObject *export_fields(PyObject *module, PyObject *object)
     if (!is_model(object))
         return PyErr_Format(PyExc_TypeError, "%R is neither a model nor a port", object);
     ModelObject *model = (ModelObject *)object;
+    if (native_unload(model) < 0)
+        return NULL;
     PyObject *fields = pack(object, &model_layout, model->kind | (model->attached ? ATTACHED : 0));
     if (fields && model->atomic && !model->time_last)
         PyTuple_SetItem(fields, TIME_LAST, model_time_last(model));

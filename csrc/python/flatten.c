@@ -209,9 +209,12 @@ int port_build_routes(PortObject *port, EngineObject *engine)
         status = no_memory();
         goto done;
     }
+    port->stays_native = !port->is_input;
     for (size_t i = 0; i < walk.found.count; i++) {
         Stop stop = walk.found.items[i];
         Atomic *target = target_of(&walk, stop);
+        if (target && (stop.transfer || !target->owner || !atomic_model(target)->is_compiled))
+            port->stays_native = false;
         if (target)
             port->routes[port->route_count++] =
                 (Route){target, Py_NewRef(stop.port), Py_XNewRef(stop.transfer)};

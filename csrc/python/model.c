@@ -51,9 +51,11 @@ bool model_inspect_class(ModelObject *model)
     PyTypeObject *type = Py_TYPE(model);
     if (type->tp_setattro != PyObject_GenericSetAttr)
         return false;
-    for (size_t i = 0; i < Py_ARRAY_LENGTH(fields); i++)
-        if (_PyType_Lookup(type, fields[i]) != _PyType_Lookup(&ModelType, fields[i]))
+    for (size_t i = 0; i < Py_ARRAY_LENGTH(fields); i++) {
+        PyObject *found = _PyType_Lookup(type, fields[i]);
+        if (found != _PyType_Lookup(&ModelType, fields[i]) && !Py_IS_TYPE(found, &CompiledStateType))
             return false;
+    }
     model->plain_version = type->tp_version_tag;
     return true;
 }

@@ -21,11 +21,13 @@ struct ModelObject {
     unsigned plain_version;          /* a version of the class in which nothing hides the fields above */
     uint8_t kind;
     bool input_is_bare;
-    bool attached; /* it is among its owner's children */
-    bool visited;  /* false outside a walk */
+    bool attached;               /* it is among its owner's children */
+    bool is_compiled, is_listed; /* the second: among its engine's loaded models */
+    bool visited;                /* false outside a walk */
 
     EngineObject *engine; /* borrowed: an engine clears it when it lets go of the model */
     Atomic *atomic;       /* the engine's */
+    NativeModel *native;  /* owned; only for a compiled model of an engine */
     TieNode *tie;         /* owned; only under a Classic engine */
     ModelObject *owner;   /* the hierarchy, whatever the user stores in `parent` */
     PyObject *label;      /* its part of the full name, fixed when a simulator is made */

@@ -38,7 +38,7 @@ int engine_model_transitions(Kernel *kernel)
 {
     EngineObject *engine = engine_of(kernel);
     Rising rising = {0};
-    int status = 0;
+    int status = native_unload_all(engine);
     for (size_t i = 0; status == 0 && i < kernel->marked.count; i++)
         status = ask(engine, &rising, atomic_model(kernel->marked.items[i]));
     for (Py_ssize_t i = 0; status == 0 && rising.parents && i < PyList_GET_SIZE(rising.parents); i++)

@@ -1,6 +1,7 @@
 /* The module pydevs._core. */
 #include "python/cell_state.h"
 #include "python/engine.h"
+#include "python/mailboxes.h"
 #include "python/trace_queue.h"
 #include "python/verbose.h"
 
@@ -70,10 +71,12 @@ static int make_constants(void)
 
 static int fill(PyObject *module)
 {
-    PyTypeObject *const types[] = {&CellStateType, &EngineType,     &ModelType,  &PortType,
-                                   &RankType,      &TraceQueueType, &VerboseType};
-    PyMethodDef *const tables[] = {cell_functions,    model_functions,     hierarchy_functions,
-                                   flatten_functions, structure_functions, field_functions};
+    PyTypeObject *const types[] = {&CellStateType, &CompiledStateType, &EngineType, &SchemaType,
+                                   &MailboxesType, &ProgramType,       &ModelType,  &PortType,
+                                   &RankType,      &TraceQueueType,    &VerboseType};
+    PyMethodDef *const tables[] = {cell_functions,      model_functions,   native_functions,
+                                   hierarchy_functions, flatten_functions, structure_functions,
+                                   field_functions};
     ModelType.tp_new = PyBaseObject_Type.tp_new;
     for (size_t i = 0; i < Py_ARRAY_LENGTH(types); i++)
         if (PyModule_AddType(module, types[i]) < 0)

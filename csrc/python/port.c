@@ -55,6 +55,7 @@ static int clear(PyObject *object)
     Py_CLEAR(self->name);
     Py_CLEAR(self->port_id);
     Py_CLEAR(self->transfers);
+    Py_CLEAR(self->carries);
     roster_clear(&self->sources);
     roster_clear(&self->targets);
     return 0;

@@ -2,6 +2,7 @@
 #ifndef PYDEVS_PORT_H
 #define PYDEVS_PORT_H
 
+#include "native/buffer.h"
 #include "python/roster.h"
 
 /* All object fields are owned and may be NULL. */
@@ -14,8 +15,11 @@ struct PortObject {
     Route *routes; /* malloc'ed, or `only_route` */
     uint32_t route_count;
     char is_input;
-    bool visited; /* false outside a walk */
+    bool visited;      /* false outside a walk */
+    bool stays_native; /* all its routes lead straight to compiled models */
     Route only_route;
+    Schema *carries;        /* the messages of a compiled model's port, once its code has used the port */
+    Buffer *bag;            /* borrowed: what came on it, during that model's transition */
     PyObject *spare_inputs; /* a dict {this port: [None]}, or {this port: None} for Classic, to use again */
     PyObject *spare_bag;    /* borrowed from it: the list */
     int64_t messages;       /* sent while the meter was on, and not yet taken */

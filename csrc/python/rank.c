@@ -1,6 +1,6 @@
 /* The Rank type: csrc/sync for an engine of Python models, from one cut to the next. */
 #include "python/engine.h"
-#include "sync/sync.h"
+#include "python/mailboxes.h"
 
 /* Objects are owned. The collector does not see them, so `close` must break the cycle through `partition`. */
 typedef struct {
@@ -13,6 +13,11 @@ typedef struct {
     PyObject *owners;    /* bytes: an int32 for each atomic */
     PyObject *batch;     /* the last one received */
     PyObject *committed; /* list of (index, advance, record) */
+    PyObject *schemas;   /* tuple: those of compiled models' messages */
+    VECTOR(const MessageType *) message_types;
+    MailboxesObject *mailboxes; /* between threads, in place of `send` and `receive`; or NULL */
+    Mailbox *mailbox;           /* this rank's */
+    bool needs_gil;
 } RankObject;
 
 static RankObject *rank_of(SyncHost *host)
@@ -40,6 +45,21 @@ static int receive_batch(SyncHost *host, const char **bytes, size_t *size)
     return 1;
 }
 
+static int post_batch(SyncHost *host, int rank, const char *bytes, size_t size)
+{
+    return mailbox_post(&rank_of(host)->mailboxes->boxes[rank], bytes, size) < 0 ? native_no_memory() : 0;
+}
+
+static int take_batch(SyncHost *host, const char **bytes, size_t *size)
+{
+    Mailbox *mailbox = rank_of(host)->mailbox;
+    bool arrived = mailbox_take(mailbox);
+    *bytes = mailbox->taken.items;
+    *size = mailbox->taken.count;
+    return arrived;
+}
+
+/* Builds the routes from an atomic. With a `sync`, tells it where they lead. */
 static int find_receivers(SyncHost *host, Sync *sync, Atomic *atomic)
 {
     EngineObject *engine = rank_of(host)->engine;
@@ -50,13 +70,14 @@ static int find_receivers(SyncHost *host, Sync *sync, Atomic *atomic)
             continue;
         if (port->routed_for != engine->token && port_build_routes(port, engine) < 0)
             return -1;
-        for (uint32_t j = 0; j < port->route_count; j++)
+        rank_of(host)->needs_gil |= !port->stays_native;
+        for (uint32_t j = 0; sync && j < port->route_count; j++)
             sync_note_receiver(sync, atomic, port->routes[j].target);
     }
     return 0;
 }
 
-static void *capture_failure(SyncHost *host, Atomic *atomic)
+static PyObject *describe_failure(SyncHost *host, Atomic *atomic)
 {
     engine_raise(rank_of(host)->engine);
     if (PyErr_ExceptionMatches(PyExc_KeyboardInterrupt))
@@ -71,6 +92,14 @@ static void *capture_failure(SyncHost *host, Atomic *atomic)
     Py_XDECREF(type);
     Py_XDECREF(error);
     Py_XDECREF(traceback);
+    return failure;
+}
+
+static void *capture_failure(SyncHost *host, Atomic *atomic)
+{
+    PyGILState_STATE gil = PyGILState_Ensure();
+    PyObject *failure = describe_failure(host, atomic);
+    PyGILState_Release(gil);
     return failure;
 }
 
@@ -94,7 +123,9 @@ static void retain(void *object)
 
 static void release(void *object)
 {
+    PyGILState_STATE gil = PyGILState_Ensure();
     Py_DECREF(object);
+    PyGILState_Release(gil);
 }
 
 static PyObject *close_rank(PyObject *object, PyObject *unused)
@@ -103,6 +134,15 @@ static PyObject *close_rank(PyObject *object, PyObject *unused)
     Sync *sync = self->sync;
     self->sync = NULL;
     sync_free(sync);
+    int status = 0;
+    if (self->engine) {
+        self->engine->native.held = false;
+        self->engine->native.abandoned = NULL;
+        status = native_unload_all(self->engine);
+    }
+    VECTOR_FREE(self->message_types);
+    Py_CLEAR(self->schemas);
+    Py_CLEAR(self->mailboxes);
     Py_CLEAR(self->engine);
     Py_CLEAR(self->partition);
     Py_CLEAR(self->send);
@@ -110,12 +150,13 @@ static PyObject *close_rank(PyObject *object, PyObject *unused)
     Py_CLEAR(self->owners);
     Py_CLEAR(self->batch);
     Py_CLEAR(self->committed);
-    Py_RETURN_NONE;
+    return none_unless_failed(status);
 }
 
 static void dealloc(PyObject *self)
 {
-    Py_DECREF(close_rank(self, NULL));
+    if (discard(close_rank(self, NULL)) < 0)
+        PyErr_WriteUnraisable(NULL);
     Py_TYPE(self)->tp_free(self);
 }
 
@@ -125,6 +166,7 @@ static bool options_fit(const RankObject *self, const SyncOptions *options)
     bool fits = self->engine->codec && options->rank >= 0 && options->rank < options->ranks &&
                 atomics == self->engine->kernel.atomic_count && !PyDict_GET_SIZE(self->engine->listeners) &&
                 (size_t)PyBytes_GET_SIZE(self->owners) == atomics * sizeof(int32_t);
+    fits = fits && (!self->mailboxes || self->mailboxes->count == options->ranks);
     for (size_t i = 0; fits && i < atomics; i++)
         fits = options->owners[i] >= 0 && options->owners[i] < options->ranks;
     if (!fits)
@@ -132,40 +174,79 @@ static bool options_fit(const RankObject *self, const SyncOptions *options)
     return fits;
 }
 
+static int list_message_types(RankObject *self)
+{
+    if (VECTOR_RESERVE(self->message_types, 1 + (size_t)PyTuple_GET_SIZE(self->schemas)) < 0)
+        return no_memory();
+    self->message_types.items[self->message_types.count++] = &python_message;
+    for (Py_ssize_t i = 0; i < PyTuple_GET_SIZE(self->schemas); i++) {
+        Schema *schema;
+        if (!PyArg_Parse(PyTuple_GET_ITEM(self->schemas, i), "O!", &SchemaType, &schema))
+            return -1;
+        self->message_types.items[self->message_types.count++] = &schema->message;
+    }
+    return 0;
+}
+
+/* Does beforehand all that needs the GIL, and finds out whether anything is left. */
+static int prepare_thread(RankObject *self, const SyncOptions *options)
+{
+    EngineObject *engine = self->engine;
+    self->mailbox = &self->mailboxes->boxes[options->rank];
+    self->needs_gil = engine->native.watched || custom_scheduler_object(engine->kernel.scheduler);
+    engine->native.abandoned = &self->mailboxes->abandoned;
+    for (uint32_t i = 0; i < engine->kernel.slot_count; i++) {
+        Atomic *atomic = kernel_atomic(&engine->kernel, i);
+        if (options->owners[i] == options->rank &&
+            (native_load(atomic_model(atomic)) < 0 || find_receivers(&self->host, NULL, atomic) < 0))
+            return -1;
+        int measures_itself = engine_measures_itself(&engine->kernel, atomic);
+        if (measures_itself < 0)
+            return -1;
+        self->needs_gil |= measures_itself || !atomic_model(atomic)->is_compiled;
+    }
+    return 0;
+}
+
 static int begin(RankObject *self, SyncOptions options)
 {
     EngineObject *engine = self->engine;
     options.owners = (const int32_t *)PyBytes_AS_STRING(self->owners);
-    if (!options_fit(self, &options) || !(self->committed = PyList_New(0)) || engine_enter(engine) < 0)
+    if (!options_fit(self, &options) || !(self->committed = PyList_New(0)) || list_message_types(self) < 0 ||
+        engine_enter(engine) < 0)
         return -1;
     self->host = (SyncHost){
-        .send = send_batch,
-        .receive = receive_batch,
+        .send = self->mailboxes ? post_batch : send_batch,
+        .receive = self->mailboxes ? take_batch : receive_batch,
         .find_receivers = find_receivers,
         .capture_failure = capture_failure,
         .record = PyTuple_GET_SIZE(engine->observers) ? take_record : NULL,
         .commit = commit,
         .retain = retain,
         .release = release,
-        .message_type = &python_message,
+        .message_types = self->message_types.items,
+        .message_type_count = (uint32_t)self->message_types.count,
     };
-    self->sync = sync_new(&engine->kernel, &self->host, options);
+    engine->native.held = true;
+    if (!self->mailboxes || prepare_thread(self, &options) == 0)
+        self->sync = sync_new(&engine->kernel, &self->host, options);
     return engine_leave(engine, self->sync ? 0 : -1);
 }
 
 static PyObject *new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
 {
-    static char *keywords[] = {
-        "engine", "partition",    "send",    "receive",       "owners",        "rank", "ranks",
-        "bound",  "conservative", "memoize", "history_limit", "save_interval", "pace", NULL};
-    PyObject *engine, *partition, *send, *receive, *owners;
+    static char *keywords[] = {"engine",       "partition", "send",          "receive",
+                               "owners",       "rank",      "ranks",         "bound",
+                               "conservative", "memoize",   "history_limit", "save_interval",
+                               "pace",         "schemas",   "mailboxes",     NULL};
+    PyObject *engine, *partition, *send, *receive, *owners, *schemas, *mailboxes;
     SyncOptions options = {0};
     int conservative, memoize;
     Py_ssize_t history_limit;
-    if (!PyArg_ParseTupleAndKeywords(args, kwargs, "O!OOOSiiO&ppnid", keywords, &EngineType, &engine,
-                                     &partition, &send, &receive, &owners, &options.rank, &options.ranks,
-                                     stamp_from_tuple, &options.bound, &conservative, &memoize,
-                                     &history_limit, &options.save_interval, &options.pace))
+    if (!PyArg_ParseTupleAndKeywords(
+            args, kwargs, "O!OOOSiiO&ppnidO!O", keywords, &EngineType, &engine, &partition, &send, &receive,
+            &owners, &options.rank, &options.ranks, stamp_from_tuple, &options.bound, &conservative, &memoize,
+            &history_limit, &options.save_interval, &options.pace, &PyTuple_Type, &schemas, &mailboxes))
         return NULL;
     options.conservative = conservative;
     options.memoize = memoize;
@@ -178,6 +259,8 @@ static PyObject *new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
     self->send = Py_NewRef(send);
     self->receive = Py_NewRef(receive);
     self->owners = Py_NewRef(owners);
+    self->schemas = Py_NewRef(schemas);
+    self->mailboxes = Py_IS_TYPE(mailboxes, &MailboxesType) ? (MailboxesObject *)Py_NewRef(mailboxes) : NULL;
     if (begin(self, options) < 0)
         Py_CLEAR(self);
     return (PyObject *)self;
@@ -199,7 +282,14 @@ static PyObject *advance(PyObject *self, PyObject *args)
     EngineObject *engine = ((RankObject *)self)->engine;
     if (!sync || !PyArg_ParseTuple(args, "nd", &budget, &seconds) || engine_enter(engine) < 0)
         return NULL;
-    SyncTurn turn = sync_advance(sync, (size_t)budget, seconds);
+    Mailbox *mailbox = ((RankObject *)self)->mailbox;
+    SyncTurn turn;
+    if (mailbox && !((RankObject *)self)->needs_gil) {
+        PyThreadState *thread = PyEval_SaveThread();
+        turn = mailbox_serve(mailbox, sync, seconds);
+        PyEval_RestoreThread(thread);
+    } else
+        turn = sync_advance(sync, (size_t)budget, seconds);
     return engine_leave(engine, turn) < 0 ? NULL : PyLong_FromLong(turn);
 }
 

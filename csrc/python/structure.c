@@ -32,6 +32,8 @@ static int begin(Change *change, ModelObject *model, const char *name)
         *change = (Change){(EngineObject *)Py_NewRef(model->engine), model->engine->busy};
         change->engine->busy = true;
         change->engine->may_restructure = false;
+        if (native_unload_all(change->engine) < 0)
+            PyErr_WriteUnraisable((PyObject *)model); /* the engine has failed, and will say so */
     }
     return live < 0 ? -1 : 0;
 }

@@ -31,7 +31,7 @@ static int describe_cause(Sync *sync, const Process *process, const Entry *entry
     if (atomic->behaviour->fingerprint(atomic->model, sync->kernel, cause) < 0)
         return kernel_fail(sync->kernel, FAULT_HOST, NULL, 0);
     for (size_t i = process->consumed; i < process->consumed + inputs; i++)
-        if (parcel_write(sync->kernel, process->inputs.items[i].parcel, atomic, cause) < 0)
+        if (parcel_write(sync->kernel, sync->host, process->inputs.items[i].parcel, atomic, cause) < 0)
             return -1;
     return 0;
 }

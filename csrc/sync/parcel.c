@@ -1,26 +1,54 @@
-/* Encoded, a parcel is its number of parts, an inlet number and a count for each, and then its words. */
+/* Encoded, a parcel is its number of parts, a Label for each, and then its words.
+ *
+ * Parts in a row that have one type are a run. Its words are copied and encoded together.
+ */
 #include "sync/parcel.h"
 
-static Parcel *fail(Kernel *kernel, Fault fault, Parcel *borrowing)
+typedef struct {
+    uint32_t inlet, count, type;
+    uint32_t size; /* of the run that this part begins */
+} Label;
+
+typedef struct {
+    uint32_t first, end; /* parts */
+    Word *words;
+    size_t count;
+    const MessageType *type;
+} Run;
+
+/* Start with all zero. */
+static inline bool next_run(const Parcel *parcel, Run *run)
 {
-    if (borrowing)
-        VECTOR_FREE(borrowing->encoded);
-    free(borrowing);
+    if (run->end == parcel->part_count)
+        return false;
+    Word *words = run->words ? run->words + run->count : parcel->words;
+    *run = (Run){run->end, run->end, words, 0, parcel->parts[run->end].type};
+    while (run->end < parcel->part_count && parcel->parts[run->end].type == run->type)
+        run->count += parcel->parts[run->end++].count;
+    return true;
+}
+
+/* The parcel owns the words of its first `owned` parts. */
+static Parcel *fail(Kernel *kernel, Fault fault, Parcel *parcel, uint32_t owned)
+{
+    if (parcel)
+        parcel->part_count = owned;
+    parcel_free(parcel);
     kernel_fail(kernel, fault, NULL, 0);
     return NULL;
 }
 
-static Parcel *allocate(Kernel *kernel, const MessageType *type, uint32_t part_count, uint32_t word_count)
+static Parcel *allocate(Kernel *kernel, uint32_t part_count, size_t word_count)
 {
     Parcel *parcel = malloc(sizeof *parcel + part_count * sizeof(ParcelPart) + word_count * sizeof(Word));
     if (!parcel)
-        return fail(kernel, FAULT_NO_MEMORY, NULL);
-    *parcel = (Parcel){type, part_count, word_count, (Word *)(parcel->parts + part_count), {0}};
+        return fail(kernel, FAULT_NO_MEMORY, NULL, 0);
+    *parcel = (Parcel){part_count, (uint32_t)word_count, (Word *)(parcel->parts + part_count), {0}};
     return parcel;
 }
 
 /* Its words are borrowed from the step. */
-static Parcel *gather(Kernel *kernel, const MessageType *type, const Atomic *target)
+static Parcel *gather(Kernel *kernel, const SyncHost *host, const Atomic *target)
 {
     const Delivery *deliveries = kernel->deliveries.items;
     uint32_t part_count = 0, word_count = 0;
@@ -28,81 +56,105 @@ static Parcel *gather(Kernel *kernel, const MessageType *type, const Atomic *tar
         part_count++;
         word_count += deliveries[i].count;
     }
-    Parcel *parcel = allocate(kernel, type, part_count, word_count);
+    Parcel *parcel = allocate(kernel, part_count, word_count);
     if (!parcel)
         return NULL;
     ParcelPart *part = parcel->parts;
     Word *word = parcel->words;
+    const MessageType *type = host->message_types[0];
     for (uint32_t i = target->inbox_first; i != NO_DELIVERY; i = deliveries[i].next) {
-        *part++ = (ParcelPart){deliveries[i].inlet, deliveries[i].count};
-        for (uint32_t j = 0; j < deliveries[i].count; j++)
+        for (uint32_t j = 0; j < deliveries[i].count; j++) {
+            type = kernel->messages.items[deliveries[i].first + j].type;
             *word++ = kernel->messages.items[deliveries[i].first + j].word;
+        }
+        *part++ = (ParcelPart){deliveries[i].inlet, type, deliveries[i].count};
     }
     return parcel;
 }
 
-Parcel *parcel_copy(Kernel *kernel, const MessageType *type, const Atomic *target)
+Parcel *parcel_copy(Kernel *kernel, const SyncHost *host, const Atomic *target)
 {
-    Parcel *parcel = gather(kernel, type, target);
-    if (parcel && type->copy(kernel, parcel->words, parcel->word_count) < 0)
-        return fail(kernel, FAULT_HOST, parcel);
+    Parcel *parcel = gather(kernel, host, target);
+    for (Run run = {0}; parcel && next_run(parcel, &run);)
+        if (run.count && run.type->copy(kernel, run.words, run.count) < 0)
+            return fail(kernel, FAULT_HOST, parcel, run.first);
     return parcel;
 }
 
-int parcel_write(Kernel *kernel, const Parcel *parcel, const Atomic *target, ByteVector *bytes)
+int parcel_write(Kernel *kernel, const SyncHost *host, const Parcel *parcel, const Atomic *target,
+                 ByteVector *bytes)
 {
-    int status = bytes_append(bytes, &parcel->part_count, sizeof parcel->part_count);
-    for (uint32_t i = 0; status == 0 && i < parcel->part_count; i++) {
-        ParcelPart part = parcel->parts[i];
-        uint32_t numbers[] = {target->behaviour->inlet_number(target->model, part.inlet),
-                              (uint32_t)part.count};
-        status = bytes_append(bytes, numbers, sizeof numbers);
-    }
-    if (status < 0)
+    size_t labels = bytes->count + sizeof parcel->part_count,
+           head = labels + parcel->part_count * sizeof(Label);
+    if (VECTOR_RESERVE(*bytes, head + parcel->word_count * sizeof(Word)) < 0)
         return kernel_fail(kernel, FAULT_NO_MEMORY, NULL, 0);
-    if (parcel->type->encode(kernel, parcel->words, parcel->word_count, bytes) < 0)
-        return kernel_fail(kernel, FAULT_HOST, NULL, 0);
+    memcpy(bytes->items + bytes->count, &parcel->part_count, sizeof parcel->part_count);
+    bytes->count = head;
+    for (Run run = {0}; next_run(parcel, &run);) {
+        size_t start = bytes->count;
+        uint32_t type = 0;
+        while (type < host->message_type_count && host->message_types[type] != run.type)
+            type++;
+        if (run.count && run.type->encode(kernel, run.words, run.count, bytes) < 0)
+            return kernel_fail(kernel, FAULT_HOST, NULL, 0);
+        if (bytes->count - start > UINT32_MAX)
+            return kernel_fail(kernel, FAULT_NO_MEMORY, NULL, 0);
+        for (uint32_t i = run.first; i < run.end; i++) {
+            Label label = {target->behaviour->inlet_number(target->model, parcel->parts[i].inlet),
+                           (uint32_t)parcel->parts[i].count, type, (uint32_t)(bytes->count - start)};
+            memcpy(bytes->items + labels + i * sizeof label, &label, sizeof label);
+        }
+    }
     return 0;
 }
 
-Parcel *parcel_encode(Kernel *kernel, const MessageType *type, const Atomic *target)
+Parcel *parcel_encode(Kernel *kernel, const SyncHost *host, const Atomic *target)
 {
-    Parcel *parcel = gather(kernel, type, target);
+    Parcel *parcel = gather(kernel, host, target);
     if (!parcel)
         return NULL;
-    if (parcel_write(kernel, parcel, target, &parcel->encoded) < 0)
-        return fail(kernel, kernel->fault, parcel);
+    if (parcel_write(kernel, host, parcel, target, &parcel->encoded) < 0)
+        return fail(kernel, kernel->fault, parcel, 0);
     parcel->part_count = parcel->word_count = 0;
     return parcel;
 }
 
-static uint32_t number_at(const char *bytes, size_t index)
+static Label label_at(const char *bytes, size_t index)
 {
-    uint32_t number;
-    memcpy(&number, bytes + index * sizeof number, sizeof number);
-    return number;
+    Label label;
+    memcpy(&label, bytes + sizeof(uint32_t) + index * sizeof label, sizeof label);
+    return label;
 }
 
-Parcel *parcel_decode(Kernel *kernel, const MessageType *type, const Atomic *target, const char *bytes,
+Parcel *parcel_decode(Kernel *kernel, const SyncHost *host, const Atomic *target, const char *bytes,
                       size_t size)
 {
-    uint32_t part_count = size >= sizeof part_count ? number_at(bytes, 0) : 0, word_count = 0;
-    size_t head = (1 + 2 * (size_t)part_count) * sizeof(uint32_t);
-    if (size < head)
-        return fail(kernel, FAULT_PROTOCOL, NULL);
+    uint32_t part_count = 0;
+    if (size >= sizeof part_count)
+        memcpy(&part_count, bytes, sizeof part_count);
+    size_t used = sizeof part_count + part_count * sizeof(Label), word_count = 0;
+    if (size < used)
+        return fail(kernel, FAULT_PROTOCOL, NULL, 0);
     for (size_t i = 0; i < part_count; i++)
-        word_count += number_at(bytes, 2 + 2 * i);
-    Parcel *parcel = allocate(kernel, type, part_count, word_count);
+        word_count += label_at(bytes, i).count;
+    Parcel *parcel = allocate(kernel, part_count, word_count);
     if (!parcel)
         return NULL;
     for (size_t i = 0; i < part_count; i++) {
-        void *inlet = target->behaviour->inlet_at(target->model, number_at(bytes, 1 + 2 * i));
-        if (!inlet)
-            return fail(kernel, FAULT_PROTOCOL, parcel);
-        parcel->parts[i] = (ParcelPart){inlet, number_at(bytes, 2 + 2 * i)};
+        Label label = label_at(bytes, i);
+        void *inlet = target->behaviour->inlet_at(target->model, label.inlet);
+        if (!inlet || label.type >= host->message_type_count)
+            return fail(kernel, FAULT_PROTOCOL, parcel, 0);
+        parcel->parts[i] = (ParcelPart){inlet, host->message_types[label.type], label.count};
     }
-    if (type->decode(kernel, bytes + head, size - head, parcel->words, word_count) < 0)
-        return fail(kernel, FAULT_HOST, parcel);
+    for (Run run = {0}; next_run(parcel, &run);) {
+        size_t run_size = label_at(bytes, run.first).size;
+        if (size - used < run_size)
+            return fail(kernel, FAULT_PROTOCOL, parcel, run.first);
+        if (run.count && run.type->decode(kernel, bytes + used, run_size, run.words, run.count) < 0)
+            return fail(kernel, FAULT_HOST, parcel, run.first);
+        used += run_size;
+    }
     return parcel;
 }
 
@@ -111,11 +163,11 @@ int parcel_deliver(Kernel *kernel, const Parcel *parcel, Atomic *target)
     if (VECTOR_RESERVE(kernel->messages, kernel->messages.count + parcel->word_count) < 0)
         return kernel_fail(kernel, FAULT_NO_MEMORY, NULL, 0);
     const Word *word = parcel->words;
-    for (uint32_t i = 0; i < parcel->part_count; i++) {
+    for (const ParcelPart *part = parcel->parts; part < parcel->parts + parcel->part_count; part++) {
         uint32_t first = (uint32_t)kernel->messages.count;
-        for (size_t j = 0; j < parcel->parts[i].count; j++)
-            kernel->messages.items[kernel->messages.count++] = (Message){parcel->type, *word++};
-        if (kernel_route(kernel, &(Route){.target = target, .inlet = parcel->parts[i].inlet}, 1, first) < 0)
+        for (size_t i = 0; i < part->count; i++)
+            kernel->messages.items[kernel->messages.count++] = (Message){part->type, *word++};
+        if (kernel_route(kernel, &(Route){.target = target, .inlet = part->inlet}, 1, first) < 0)
             return -1;
     }
     return 0;
@@ -125,8 +177,9 @@ void parcel_free(Parcel *parcel)
 {
     if (!parcel)
         return;
-    for (uint32_t i = 0; parcel->type->release && i < parcel->word_count; i++)
-        parcel->type->release(parcel->words[i]);
+    for (Run run = {0}; next_run(parcel, &run);)
+        for (size_t i = 0; run.type->release && i < run.count; i++)
+            run.type->release(run.words[i]);
     if (parcel->encoded.items)
         VECTOR_FREE(parcel->encoded);
     free(parcel);

@@ -2,15 +2,15 @@
 #ifndef PYDEVS_PARCEL_H
 #define PYDEVS_PARCEL_H
 
-#include "kernel/kernel.h"
+#include "sync/sync.h"
 
 typedef struct ParcelPart {
     void *inlet;
+    const MessageType *type; /* an empty part may have any */
     size_t count;
 } ParcelPart;
 
 typedef struct Parcel {
-    const MessageType *type;
     uint32_t part_count, word_count;
     Word *words;        /* owned; in this block, after the parts */
     ByteVector encoded; /* in place of parts and words, on the way to another rank */
@@ -18,13 +18,14 @@ typedef struct Parcel {
 } Parcel;
 
 /* These take the deliveries of the open step, and give NULL with the kernel's `fault` set on failure. */
-Parcel *parcel_copy(Kernel *kernel, const MessageType *type, const Atomic *target);
-Parcel *parcel_encode(Kernel *kernel, const MessageType *type, const Atomic *target);
+Parcel *parcel_copy(Kernel *kernel, const SyncHost *host, const Atomic *target);
+Parcel *parcel_encode(Kernel *kernel, const SyncHost *host, const Atomic *target);
 
-Parcel *parcel_decode(Kernel *kernel, const MessageType *type, const Atomic *target, const char *bytes,
+Parcel *parcel_decode(Kernel *kernel, const SyncHost *host, const Atomic *target, const char *bytes,
                       size_t size);
 /* Appends what parcel_decode reads. */
-int parcel_write(Kernel *kernel, const Parcel *parcel, const Atomic *target, ByteVector *bytes);
+int parcel_write(Kernel *kernel, const SyncHost *host, const Parcel *parcel, const Atomic *target,
+                 ByteVector *bytes);
 /* Adds to the open step messages that stay the parcel's: forget them before the step is cleared. */
 int parcel_deliver(Kernel *kernel, const Parcel *parcel, Atomic *target);
 void parcel_free(Parcel *parcel);

@@ -65,9 +65,8 @@ void discard_outgoing(Sync *sync)
 
 static int collect_event(Sync *sync, const Atomic *sender, const Atomic *target)
 {
-    const MessageType *type = sync->host->message_type;
     Parcel *parcel =
-        (sync_owns(sync, target->index) ? parcel_copy : parcel_encode)(sync->kernel, type, target);
+        (sync_owns(sync, target->index) ? parcel_copy : parcel_encode)(sync->kernel, sync->host, target);
     if (!parcel)
         return -1;
     Event event = {sender->next, sender->exact_next, sender->order, parcel, target->index, false};

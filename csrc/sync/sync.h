@@ -31,7 +31,9 @@ struct SyncHost {
     void (*retain)(void *object);
     void (*release)(void *object);
 
-    const MessageType *message_type;
+    /* The types that messages may have, in the same order on all ranks. */
+    const MessageType *const *message_types;
+    uint32_t message_type_count;
 };
 
 typedef struct SyncOptions {

@@ -71,9 +71,8 @@ static int take_event(Sync *sync, Head head, const char *body)
     Event event = {address.stamp, address.sender_next, address.sender_order,
                    NULL,          address.target,      address.early};
     if (head.kind == ITEM_EVENT) {
-        event.parcel =
-            parcel_decode(sync->kernel, sync->host->message_type, sync->processes[event.target].atomic,
-                          body + sizeof address, head.size - sizeof address);
+        event.parcel = parcel_decode(sync->kernel, sync->host, sync->processes[event.target].atomic,
+                                     body + sizeof address, head.size - sizeof address);
         if (!event.parcel)
             return -1;
     }

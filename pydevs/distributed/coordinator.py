@@ -64,15 +64,16 @@ class Coordinator:
     def close(self, error: BaseException | None) -> None:
         """End the run. After a second Ctrl-C, the ranks may be in any state."""
         if isinstance(error, (KeyboardInterrupt, RanksLost)):
-            self._run.ready_engine.use_replayer(None)
-            self._run.ready_engine.now = self._now
-            self._cluster.abandon()
+            self._give_up()
             return
         try:
             self._cut()
             if self._may_leave_remote():
                 return
             self._fetch()
+        except KeyboardInterrupt:
+            self._give_up()
+            raise
         finally:
             self._drop_segment()
             if self._run.fetch_absent is None:
@@ -83,6 +84,12 @@ class Coordinator:
                     "depend on its ranks and their timing; give each model a generator, such as "
                     "RandomGenerator"
                 )
+
+    def _give_up(self) -> None:
+        self._run.ready_engine.use_replayer(None)
+        self._run.ready_engine.now = self._now
+        self._segment = self._deployment = None
+        self._cluster.abandon()
 
     # Segments
 

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import pickle
 import weakref
+from contextlib import closing
 from typing import TYPE_CHECKING
 
 from pydevs import _core
+from pydevs.compiler import is_compiled
 from pydevs.distributed import launch
 from pydevs.distributed.coordinator import Coordinator
 from pydevs.distributed.failures import Failure
 from pydevs.distributed.protocol import Cluster
 from pydevs.distributed.statistics import RankStatistics
-from pydevs.errors import warn
+from pydevs.errors import DEVSException, warn
+from pydevs.faults import name_of
 from pydevs.run import Run
 
 if TYPE_CHECKING:
@@ -68,6 +71,20 @@ def simulate(run: Run, cluster: Cluster | None) -> None:
                 model._split(cluster.size)
     run.statistics += [RankStatistics(rank) for rank in range(len(run.statistics), cluster.size)]
     run.simulate(Coordinator(run, cluster, run.statistics))
+
+
+def simulate_on_threads(run: Run) -> None:
+    from pydevs.distributed.threads import ThreadCluster
+
+    for atomic in run.atomics():
+        if not is_compiled(atomic):
+            raise DEVSException(
+                f"setThreads needs compiled atomic models, but {name_of(atomic)} is not one; "
+                f"decorate its class {type(atomic).__name__} with @pydevs.compiled, or use setRanks"
+            )
+    with closing(ThreadCluster(run.settings.threads)) as cluster:
+        cluster.start()
+        simulate(run, cluster)
 
 
 def simulate_collectively(run: Run, cluster: MpiCluster) -> None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydevs import checks
 from pydevs.distributed import launch
+from pydevs.errors import DEVSException
 from pydevs.front import Front, reading
 from pydevs.model import AtomicDEVS
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from pydevs.distributed.mpi import MpiCluster
     from pydevs.distributed.statistics import RankStatistics
 
+_MOST_THREADS = 1024
 _STATE_SAVERS: dict[Any, str] = {
     **{name: name for name in ("default", "deepcopy", "pickle", "copy", "assign", "marshal", "custom")},
     **{"pickle0": "pickle", "pickleH": "pickle", "none": "assign"},
@@ -43,6 +45,11 @@ class DistributionMethods(Front):
             return
         with launch.outermost() as alone:
             cluster = run.cluster or (launch.join() if alone else None)
+            if cluster is None and run.settings.threads > 1:
+                from pydevs.distributed.driving import simulate_on_threads
+
+                simulate_on_threads(run)
+                return
             if not alone or run.settings.ranks == 1 or (cluster is None and run.settings.ranks is None):
                 run.driver(run)
                 return
@@ -59,7 +66,14 @@ class DistributionMethods(Front):
 
     def setRanks(self, ranks: int) -> None:
         """Run on that many local processes, which are started when needed and end with this one."""
-        self._run.configure(ranks=checks.whole(ranks, "the number of ranks", 1))
+        self._run.configure(ranks=checks.whole(ranks, "the number of ranks", 1), threads=1)
+
+    def setThreads(self, threads: int) -> None:
+        """Run a model of compiled atomics on that many threads. It replaces `setRanks`."""
+        count = checks.whole(threads, "the number of threads", 1)
+        if count > _MOST_THREADS:
+            raise DEVSException(f"the number of threads must be at most {_MOST_THREADS}, not {count}")
+        self._run.configure(threads=count, ranks=None)
 
     def setSynchronization(self, protocol: str) -> None:
         """Keep the ranks in step by the "optimistic" protocol (the default) or the "conservative" one."""

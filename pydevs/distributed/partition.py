@@ -10,6 +10,7 @@ from time import monotonic
 from typing import Any
 
 from pydevs import _core, contents
+from pydevs.compiler import message_schemas
 from pydevs.distributed import shipping
 from pydevs.distributed.codec import Codec
 from pydevs.distributed.failures import Failure
@@ -49,6 +50,7 @@ class Partition:
         self._engine.next_id = max(ids, default=0) + 1
         for atomic, model_id in zip(self._atomics, ids, strict=True):
             atomic.model_id = model_id
+        self._schemas = message_schemas(self._atomics)
         self._own: list[AtomicDEVS] = []
         self._arrivals: list[tuple[AtomicDEVS, Any]] = []
         self._record = b""
@@ -116,6 +118,8 @@ class Partition:
             history_limit=segment.history_limit,
             save_interval=save_interval or 1,
             pace=self._pace,
+            schemas=self._schemas,
+            mailboxes=getattr(link, "mailboxes", None),
         )
 
     def request_cut(self) -> None:

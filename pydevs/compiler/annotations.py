@@ -1,0 +1,143 @@
+"""From type annotations to kinds, and from kinds to the schemas by which the extension converts objects."""
+
+from __future__ import annotations
+
+import enum
+import sys
+import typing
+from collections.abc import Callable, Iterator
+from functools import cache
+from types import UnionType
+from typing import Any
+
+from pydevs import _core
+from pydevs.compiler import kinds
+from pydevs.compiler.dossier import Dossier
+from pydevs.compiler.kinds import BOOL, FLOAT, INT, Kind, Record, Unusable
+from pydevs.model import BaseDEVS
+from pydevs.port import Port
+from pydevs.random_generator import RandomGenerator
+
+_SCALARS: dict[object, kinds.Scalar] = {int: INT, float: FLOAT, bool: BOOL}
+_DTYPES = {"int64": INT, "float64": FLOAT, "bool": BOOL, "bool_": BOOL}
+_FLAT = "int, float, bool, an enum, or a tuple, named tuple or dataclass of those"
+_ADVICE: dict[object, str] = {
+    str: "strings are not compiled; use an enum",
+    dict: "dicts are not compiled; use a list or a numpy array",
+    set: "sets are not compiled; use a list or a numpy array",
+    list: "say what the list holds, as in list[int]",
+    Port: "say what the port carries, as in Port[int]",
+    RandomGenerator: "RandomGenerator is not compiled; use pydevs.RandomStream",
+}
+
+
+def kind_of(hint: Any, dossier: Dossier, within: tuple[type, ...] = ()) -> Kind:
+    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if origin is None:
+        return _kind_of_class(hint, dossier, within)
+    if origin in (typing.ClassVar, typing.Final):
+        return kind_of(arguments[0], dossier, within)
+    if _is_array(origin) or _is_array(getattr(origin, "__value__", None)):
+        dtype = (*typing.get_args(arguments[-1]), arguments[-1])[0]
+        item = _DTYPES.get(getattr(dtype, "__name__", ""))
+        return kinds.Array(item) if item else _kind_of_class(sys.modules["numpy"].ndarray, dossier, within)
+    parts = [kind_of(part, dossier, within) for part in arguments if part not in (type(None), ...)]
+    is_sequence = origin in kinds.SEQUENCES or (origin is tuple and ... in arguments)
+    if not (is_sequence or origin in (Port, tuple, typing.Union, UnionType)) or not parts:
+        return Unusable(_ADVICE.get(origin, f"{hint} is not a type that is compiled"))
+    for part in parts:
+        if not part.flat and not (is_sequence and isinstance(part, kinds.PortKind)):
+            return Unusable(f"{hint} can hold only {_FLAT}" + _reason(part))
+    if is_sequence:
+        return kinds.Sequence(origin, parts[0], writable=origin is not tuple)
+    if origin is tuple:
+        return kinds.tuple_of(tuple(parts))
+    if origin is Port:
+        return kinds.PortKind(parts[0])
+    return kinds.Maybe(parts[0]) if len(parts) == 1 else Unusable(f"{hint} must be one type, or one and None")
+
+
+def _reason(kind: Kind) -> str:
+    if isinstance(kind, Record):
+        return "".join(map(_reason, kind.kinds))
+    return f" ({kind.reason})" if isinstance(kind, Unusable) else ""
+
+
+def _is_array(hint: Any) -> bool:
+    return "numpy" in sys.modules and (typing.get_origin(hint) or hint) is sys.modules["numpy"].ndarray
+
+
+def _kind_of_class(cls: Any, dossier: Dossier, within: tuple[type, ...]) -> Kind:
+    if _is_array(cls):
+        return Unusable("annotate an array as NDArray[np.float64], NDArray[np.int64] or NDArray[np.bool_]")
+    if not isinstance(cls, type) or cls is Any:
+        return Unusable(f"{cls} is not a type that is compiled")
+    if cls in _SCALARS or cls in _ADVICE:
+        return _SCALARS.get(cls) or Unusable(_ADVICE[cls])
+    if issubclass(cls, enum.Enum):
+        is_flag = issubclass(cls, enum.Flag)
+        return Unusable("flags are not compiled; use an int") if is_flag else kinds.Choice(cls)
+    if issubclass(cls, BaseDEVS):
+        return Unusable("a compiled model cannot reach other models; send them messages")
+    if cls in within:
+        return Unusable(f"{cls.__name__} contains itself; keep such objects in a list and link them by index")
+    if cls.__module__ == "random" or cls.__module__.startswith("numpy.random"):
+        return Unusable(f"{cls.__name__} is not compiled; use pydevs.RandomStream")
+    fields = {
+        name: kind_of(hint, dossier, (*within, cls))
+        for name, hint in dossier.annotations(cls).items()
+        if typing.get_origin(hint) is not typing.ClassVar and not isinstance(getattr(cls, name, 0), property)
+    }
+    if not fields and not hasattr(cls, "__dataclass_fields__"):
+        return Unusable(f"{cls.__name__} has no annotated attributes; make it a dataclass, or annotate them")
+    record = Record(cls, tuple(fields), tuple(fields.values()))
+    if issubclass(cls, tuple) and not (record.flat and getattr(cls, "_fields", None) == record.names):
+        return Unusable(f"the named tuple {cls.__name__} can hold only {_FLAT}")
+    if not record.frozen and cls.__setattr__ is not object.__setattr__:
+        return Unusable(f"{cls.__name__} has a __setattr__ of its own, which compiled code would bypass")
+    return record
+
+
+def carried_by(cls: type) -> Iterator[Kind]:
+    """The messages of every port that a compiled class annotates, wherever it keeps that port."""
+    dossier = vars(cls)["__pydevs_compiled__"]
+    found = [kind_of(hint, dossier) for hint in dossier.annotations(cls).values()]
+    while found:
+        kind = found.pop()
+        if isinstance(kind, kinds.PortKind):
+            yield kind.message
+        elif isinstance(kind, Record):
+            found += kind.kinds
+        elif isinstance(kind, kinds.Sequence) and kind.item:
+            found.append(kind.item)
+
+
+@cache
+def value_schema(kind: Kind) -> _core.Schema:
+    """The schema of a kind that is copied whole. Equal kinds share it, so messages pass unconverted."""
+    return schema_of(kind, lambda record: "record")
+
+
+def schema_of(kind: Kind, treatment: Callable[[Record], str]) -> _core.Schema:
+    """`treatment` tells if a record is made anew ("record"), updated ("object") or only read ("view")."""
+    name = str(kind)
+    if isinstance(kind, kinds.Scalar):
+        return _core.Schema(kind.name, name, None, (), ())
+    if isinstance(kind, kinds.Choice):
+        return _core.Schema("enum", name, kind.cls, tuple(kind.cls), ())
+    if isinstance(kind, kinds.Maybe):
+        return _core.Schema("optional", name, None, (), (value_schema(kind.inner),))
+    if isinstance(kind, kinds.PortKind):
+        return _core.Schema("port", name, None, (), (value_schema(kind.message),))
+    if isinstance(kind, kinds.Array):
+        return _core.Schema("array", name, None, (), (value_schema(kind.item),))
+    if isinstance(kind, kinds.Sequence) and kind.item:
+        return _core.Schema("sequence", name, kind.cls, (), (value_schema(kind.item),))
+    assert isinstance(kind, Record)
+    how = "record" if kind.flat and kind.frozen else treatment(kind)
+    parts = {
+        sys.intern(field): value_schema(part) if how == "record" else schema_of(part, treatment)
+        for field, part in zip(kind.names, kind.kinds, strict=True)
+        if not isinstance(part, Unusable)
+    }
+    return _core.Schema(how, name, kind.cls, tuple(parts), tuple(parts.values()))

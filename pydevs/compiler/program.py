@@ -1,0 +1,146 @@
+"""What the extension asks of the compiler. It calls these functions by name."""
+
+from __future__ import annotations
+
+import os
+import struct
+import sys
+from collections.abc import Callable
+from functools import partial
+from types import MethodType
+from typing import NamedTuple, NoReturn
+
+from pydevs import _core
+from pydevs.compiler import kinds, machine_code, ports
+from pydevs.compiler.annotations import schema_of, value_schema
+from pydevs.compiler.context import Lessons, Site
+from pydevs.compiler.dossier import Dossier
+from pydevs.compiler.refusal import Refusal, Spot
+from pydevs.compiler.translator import ENTRIES, Translator, translate
+from pydevs.errors import DEVSException, add_note
+from pydevs.faults import name_of
+from pydevs.model import AtomicDEVS
+
+
+class _Known(NamedTuple):
+    program: _core.Program
+    readings: list[tuple[Callable[[], object], object]]
+
+    def is_current(self) -> bool:
+        return all(_same(read(), value) for read, value in self.readings)
+
+
+def _same(now: object, before: object) -> bool:
+    if now is not before and type(now) is tuple and type(before) is tuple:
+        return len(now) == len(before) and all(map(_same, now, before))
+    return now is before or (type(now) is MethodType and now == before)
+
+
+def _describe(dossier: Dossier, trail: tuple[Spot, ...]) -> str:
+    """The user's lines, as in a traceback."""
+    own = (os.path.dirname(__file__) + os.sep, AtomicDEVS.confTransition.__code__.co_filename)
+    return "".join(
+        f'\n  File "{file}", line {line}, in {function}\n    {dossier.line(file, line)}'
+        for file, line, function in trail
+        if not file.startswith(own)
+    )
+
+
+def _class_spot(cls: type) -> str:
+    """For what is wrong with a class's annotations, not with a line of its methods."""
+    import inspect
+
+    try:
+        return f'\n  File "{inspect.getsourcefile(cls)}", line {inspect.getsourcelines(cls)[1]}'
+    except (OSError, TypeError):
+        return ""
+
+
+def program_for(model: AtomicDEVS, classic: bool) -> _core.Program:
+    """The code of the model's class, translated again if a constant or function that it uses changed."""
+    cls = type(model)
+    dossier = vars(cls)["__pydevs_compiled__"]
+    known: dict[bool, _Known] = dossier.programs
+    if classic not in known or not known[classic].is_current():
+        try:
+            known[classic] = (_translated if dossier.behaviour is None else _from_c)(model, dossier, classic)
+        except Refusal as refusal:
+            where = _describe(dossier, refusal.trail) or _class_spot(cls)
+            raise DEVSException(f"{cls.__name__} cannot be compiled: {refusal}{where}") from None
+    return known[classic].program
+
+
+def _translated(model: AtomicDEVS, dossier: Dossier, classic: bool) -> _Known:
+    t, text = translate(model, dossier, classic)
+    found = machine_code.addresses(text, t.entries())
+    return _Known(_program(t, tuple(found.get(entry, 0) for entry in ENTRIES), t.treatment), t.readings)
+
+
+def _from_c(model: AtomicDEVS, dossier: Dossier, classic: bool) -> _Known:
+    """The words of a model written in C are its state, and then its other annotated attributes in order."""
+    t = Translator(model, dossier, classic, Lessons())
+    t.declare_state()
+    for name in dossier.annotations(t.cls):
+        ports.model_attribute(t, name)
+    t.reads_inputs = True
+    return _Known(_program(t, dossier.behaviour, lambda record: "object"), [])
+
+
+def _program(t: Translator, behaviour: object, treatment: Callable[[kinds.Record], str]) -> _core.Program:
+    schemas = tuple(schema_of(kind, treatment) for _, kind in t.attributes.values())
+    return _core.Program(
+        source=behaviour,
+        translated=t.dossier.behaviour is None,
+        attributes=_core.Schema(
+            "view", t.cls.__name__, object, tuple(map(sys.intern, t.attributes)), schemas
+        ),
+        methods=tuple(map(sys.intern, sorted(t.methods))),
+        reads_inputs=t.reads_inputs,
+        changes_messages=t.changes_messages,
+        any_message=value_schema(t.any_message) if t.any_message else None,
+        raise_at=partial(_raise_at, t.sites, t.dossier),
+    )
+
+
+def _raise_at(sites: list[Site], dossier: Dossier, number: int, details: bytes) -> NoReturn:
+    if not 1 <= number <= len(sites):
+        raise RuntimeError(f"the model's C function returned {number}")
+    site, words = sites[number - 1], struct.iter_unpack("8s", details)
+    text = "".join(part if isinstance(part, str) else _show(*part, *next(words)) for part in site.parts)
+    error = site.error(text) if site.parts else site.error()
+    add_note(error, f"pydevs: in compiled code{_describe(dossier, site.trail)}")
+    raise error
+
+
+def _show(kind: kinds.Kind, style: str, word: bytes) -> str:
+    (value,) = struct.unpack("d" if kind == kinds.FLOAT else "q", word)
+    if isinstance(kind, kinds.Choice):
+        return format(list(kind.cls)[value], style)
+    return format(bool(value) if kind == kinds.BOOL else value, style)
+
+
+_MISFITS = {
+    "type": "is {value}, but it is annotated as {wanted}",
+    "missing": "is not set; give it a value in __init__",
+    "range": "is {value}, which a compiled {wanted} cannot hold exactly",
+    "extra": "has attributes that {wanted} does not annotate, and compiled code would lose them",
+    "bounded": "is a deque with a maxlen, which is not compiled; drop items with popleft",
+    "array": "must be a C-contiguous, writable {wanted} with 64-bit or bool items and 1 to 4 dimensions",
+    "foreign": "is {value}, which is not a port of this model",
+    "two types": "is {value}, which another attribute annotates with another type",
+    "shared": "is an object that is also held elsewhere, and compiled code would change only its own copy; "
+    "give each place an object of its own",
+    "hidden": "is set on the instance, but compiled code uses that of the class; make a subclass",
+    "unannotated": "came on a port that is not annotated, and the code goes through all its inputs",
+    "twins": "came twice in one bag, and compiled code cannot tell whether as one object or as two; "
+    "change it with dataclasses.replace(), not in place",
+}
+
+
+def reject(model: object, problem: str, path: list[str], value: object, wanted: str) -> NoReturn:
+    """A Python object does not fit its annotation. `path` leads from the object out to the model."""
+    import reprlib
+
+    place = ".".join(reversed(path)).replace(".[", "[")
+    text = _MISFITS[problem].format(value=reprlib.repr(value), wanted=wanted)
+    raise DEVSException(f"in the compiled model {name_of(model)}, {place} {text}")
