@@ -6,6 +6,7 @@ Every model and port is first pickled as an empty shell, so that later reference
 from __future__ import annotations
 
 import io
+import marshal
 import pickle
 import types
 from collections.abc import Callable, Iterable, Sequence
@@ -66,6 +67,9 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return new_shell, shell_arguments(obj)
         if id(obj) in self._shared:
             return shared_object, (self._shared[id(obj)],)
+        if isinstance(obj, types.CodeType):
+            # cloudpickle may drop the file's name, which tracebacks and the compiler need.
+            return marshal.loads, (marshal.dumps(obj),)
         if obj is shared_object or not isinstance(obj, (type, types.FunctionType)):
             return NotImplemented
         return self.reduce_code(obj)

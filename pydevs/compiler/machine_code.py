@@ -57,7 +57,7 @@ def _new_machine() -> Any:
 def _compile(text: str) -> bytes:
     llvm, machine = _llvm(), _new_machine()
     module = llvm.parse_assembly(text)
-    module.triple, module.data_schema = machine.triple, str(machine.target_data)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=_SPEED))
     builder.getModulePassManager().run(module, builder)
