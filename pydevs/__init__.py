@@ -1,5 +1,6 @@
 """A fast DEVS simulator that runs PythonPDEVS models unchanged."""
 
+from pydevs.analysis.replication import replicate
 from pydevs.checkpointing import loadCheckpoint
 from pydevs.compiler import compiled, get_include
 from pydevs.errors import DEVSException, DEVSWarning
@@ -27,5 +28,6 @@ __all__ = [
     "compiled",
     "get_include",
     "loadCheckpoint",
+    "replicate",
     "runTraceAtController",
 ]

@@ -60,6 +60,10 @@ def _submodule(package: str, name: str) -> ModuleType:
     return import_module(f"{package}.{name}")
 
 
+def is_installed() -> bool:
+    return _IMPORTER in sys.meta_path
+
+
 def install() -> None:
     """Make `import pypdevs...` resolve to pydevs, even where PythonPDEVS is installed too.
 
@@ -72,5 +76,5 @@ def install() -> None:
             "call pydevs.compat.install() before the first import of pypdevs (in a notebook, restart the "
             "kernel first), or start the script with `pydevs run`"
         )
-    if _IMPORTER not in sys.meta_path:
+    if not is_installed():
         sys.meta_path.insert(0, _IMPORTER)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from importlib import import_module
 from typing import Any
 
@@ -10,6 +11,14 @@ from pydevs.run import Run
 
 _BAR = "{percentage:3.0f}%|{bar}| time {n:g} of {total:g} [{elapsed}<{remaining}]"
 _COUNTER = "time {n:g} [{elapsed}]"
+
+
+def new_bar(**options: Any) -> Any:
+    """A tqdm bar: a widget in a notebook that has ipywidgets, and text anywhere else."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "IProgress not found")
+        tqdm = import_module("tqdm.auto").tqdm
+    return tqdm(**options)
 
 
 class ProgressBar:
@@ -24,9 +33,7 @@ class ProgressBar:
     def begin(self, run: Run) -> None:
         end = run.settings.termination_time
         total = end if run.time < end < INFINITY else None
-        self._bar = import_module("tqdm.auto").tqdm(
-            total=total, initial=run.time, bar_format=_BAR if total else _COUNTER, miniters=0
-        )
+        self._bar = new_bar(total=total, initial=run.time, bar_format=_BAR if total else _COUNTER, miniters=0)
 
     def tick(self, run: Run) -> None:
         # Assigned, since a sum of differences can round to more than the total.

@@ -30,6 +30,8 @@ class _Process:
 
 
 def _launched_size() -> tuple[str, int]:
+    if "mpi4py.futures" in sys.orig_argv:
+        return "", 1  # the other ranks are workers of its pool, and would never join
     for variable in LAUNCH_VARIABLES:
         if os.environ.get(variable, "").isdecimal():
             return variable, int(os.environ[variable])

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+from pydevs import compat
 from pydevs.distributed import shipping
 from pydevs.distributed.failures import Failure
 from pydevs.distributed.partition import DONE, IDLE, Partition
@@ -16,18 +17,15 @@ from pydevs.distributed.protocol import Alarm, Answer, Command, Ended, Link, Pro
 
 def surroundings() -> tuple[list[str], str, bool]:
     """What a rank needs to import the modules that this process can."""
-    spec = getattr(sys.modules.get("pypdevs"), "__spec__", None)
-    return list(sys.path), os.getcwd(), spec is not None and spec.origin == "pydevs.compat"
+    return list(sys.path), os.getcwd(), compat.is_installed()
 
 
-def _adopt_surroundings(path: list[str], folder: str, compat: bool) -> None:
+def _adopt_surroundings(path: list[str], folder: str, needs_compat: bool) -> None:
     sys.path[:] = path
     if os.path.isdir(folder):
         os.chdir(folder)
-    if compat:
-        import pydevs.compat
-
-        pydevs.compat.install()
+    if needs_compat:
+        compat.install()
 
 
 class Worker:

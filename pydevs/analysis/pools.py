@@ -1,0 +1,110 @@
+"""Runs an experiment's tasks on workers, and yields each outcome with its task's number as it comes."""
+
+from __future__ import annotations
+
+import os
+import re
+import signal
+import threading
+import time
+from collections.abc import Generator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from queue import SimpleQueue
+from typing import Any
+
+from pydevs import checks
+from pydevs.analysis.trials import Outcome, Task, failure
+from pydevs.errors import DEVSException
+from pydevs.extras import require
+
+Outcomes = Generator[tuple[int, Outcome], None, None]
+
+
+def _outcome_of(future: Future[Outcome]) -> Outcome:
+    try:
+        return future.result()
+    except BrokenExecutor as error:
+        codes = re.search(r"exit codes of the workers are \{(.*?)\}", str(error))
+        if codes is None:
+            return failure(error, "the executor broke: ")
+        return Outcome({}, f"the worker process died: {codes[1]}")
+    except (Exception, CancelledError) as error:
+        return failure(error, "the executor failed: ")
+
+
+def run_on(executor: Executor, tasks: list[Task]) -> Outcomes:
+    if not callable(getattr(executor, "submit", None)) or isinstance(executor, type):
+        raise DEVSException(f"the executor must be a concurrent.futures executor, not {executor!r}")
+    return _on_executor(executor, tasks)
+
+
+def _on_executor(executor: Executor, tasks: list[Task]) -> Outcomes:
+    numbers: dict[Future[Outcome], int] = {}
+    finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
+    try:
+        for number, task in enumerate(tasks):
+            try:
+                future = executor.submit(task.run)
+            except RuntimeError as error:  # it has broken, or was shut down
+                future = Future()
+                future.set_exception(error)
+            numbers[future] = number
+            # Unlike as_completed, this also hears of futures that a shutdown cancels.
+            future.add_done_callback(finished.put)
+        while numbers:
+            future = finished.get()
+            yield numbers.pop(future), _outcome_of(future)
+    finally:
+        for future in numbers:
+            future.cancel()
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def run_locally(tasks: list[Task], workers: int | None) -> Outcomes:
+    loky = require("loky", "analysis")
+    count = loky.cpu_count() if workers is None else checks.whole(workers, "the number of workers", 1)
+    return _in_processes(loky, tasks, min(count, len(tasks)))
+
+
+def _in_processes(loky: Any, tasks: list[Task], count: int) -> Outcomes:
+    """A death breaks a whole pool. So each worker is a pool by itself, and has one task at a time."""
+    waiting = list(enumerate(tasks))[::-1]
+    running: dict[Future[Outcome], tuple[int, Any]] = {}
+    pools: list[Any] = []
+
+    def start_next(pool: Any) -> None:
+        number, task = waiting[-1]
+        if pool is None:
+            pool = loky.ProcessPoolExecutor(1, initializer=_serve, initargs=(os.getpid(),))
+            pools.append(pool)
+        try:
+            running[pool.submit(task.run)] = number, pool
+            waiting.pop()
+        except BrokenExecutor:
+            pools.remove(pool)
+            pool.shutdown()
+            start_next(None)
+
+    try:
+        for _ in range(count):
+            start_next(None)
+        while running:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                number, pool = running.pop(future)
+                if waiting:
+                    start_next(pool)
+                yield number, _outcome_of(future)
+    finally:
+        for pool in pools:
+            pool.shutdown(kill_workers=bool(running))
