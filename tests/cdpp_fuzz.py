@@ -27,8 +27,9 @@ STEPS = 60
 TOKEN = re.compile(rb"[\w.]+|\s+|.", re.DOTALL)
 SPLINTERS = [
     *(bytes([byte]) for byte in b"(){}[]:,;?!~$@%#=-.\\/\n\0\xff\xb2"),
-    *b"0 -1 2 0.5 1e999 1e308 nan inf -inf 4294967296 99999999999999999999 [] [1] [1,2] (0,0,0) () := ..".split(),
-    *b"time random fact(99) nth_prime(40) t not send(out,1) #macro( #include(.) #endmacro top out 0:0:0:0".split(),
+    *b"0 -1 2 0.5 1e999 1e308 nan inf -inf 4294967296 99999999999999999999".split(),
+    *b"[] [1] [1,2] (0,0,0) () := .. top out 0:0:0:0 #macro( #include(.) #endmacro".split(),
+    *b"time random fact(99) nth_prime(40) t not send(out,1)".split(),
     "²٣İ".encode(),
     b"9" * 5000,
     b"(" * 1200,

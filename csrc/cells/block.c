@@ -6,6 +6,8 @@
 const char *const operation_names[OPERATION_COUNT] = {FOR_EACH_OPERATION(NAME_OF)};
 const char *const operation_signatures[OPERATION_COUNT] = {FOR_EACH_OPERATION(SIGNATURE_OF)};
 
+enum { CACHE_LINE = 64 };
+
 static size_t operand_bound(const Layout *layout, char kind, size_t place)
 {
     switch (kind) {
@@ -102,10 +104,14 @@ int block_init(Block *block)
     block->set_words = layout->size / LANES + 1 + 2 * block->margin;
     block->owned = calloc(block->set_words, sizeof *block->owned);
     block->batches = calloc(layout->programs + 1, sizeof *block->batches);
-    block->registers = calloc(layout->registers, LANES * sizeof(double));
-    if (!block->owned || !block->batches || !block->registers ||
+    block->registers = aligned_alloc(CACHE_LINE, layout->registers * LANES * sizeof(double));
+    block->truths = calloc(layout->registers, sizeof *block->truths);
+    if (!block->owned || !block->batches || !block->registers || !block->truths ||
         !set_init(&block->emitted, block->set_words) || !set_init(&block->woken, block->set_words))
         return block_no_memory(block);
+    memset(block->registers, 0, layout->registers * LANES * sizeof(double));
+    block->first_stretch = -back;
+    block->last_stretch = size - ahead - LANES;
 
     for (int64_t cell = 0; cell < size; cell++) {
         if (!layout->zones[cell])
@@ -142,6 +148,7 @@ void block_fini(Block *block)
     free(block->woken.used);
     free(block->batches);
     free(block->registers);
+    free(block->truths);
     *block = (Block){0};
 }
 

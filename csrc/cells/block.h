@@ -150,11 +150,13 @@ struct Block {
     BlockFault fault;
 
     /* Scratch of a round. */
-    size_t margin, set_words; /* sets have `margin` words more at each end */
+    size_t margin, set_words;            /* sets have `margin` words more at each end */
+    int64_t first_stretch, last_stretch; /* from these on, LANES cells see nothing beyond the box */
     uint64_t *owned;
     CellSet emitted, woken;
     Batch *batches; /* one for each program */
     double *registers;
+    Truth *truths; /* one for each register */
     VECTOR(Arrival) arrivals;
     const Arrival *arrival; /* the last one on the port that is being acted on, or NULL */
     RunVector due;
@@ -282,6 +284,8 @@ double *block_received(const Block *block, uint32_t cell, uint32_t name);
 
 /* Runs a program, counted from 1, on the batch's cells. */
 int machine_run(Block *block, uint32_t program, Batch *batch);
+/* The same for the cells from `first` on that have a bit in `lanes`. It reads what all LANES of them see. */
+int machine_run_stretch(Block *block, uint32_t program, int32_t first, uint64_t lanes);
 
 /* border.c */
 

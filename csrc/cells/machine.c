@@ -3,32 +3,14 @@
  * Cheap instructions compute every lane in a loop that the compiler vectorises, wanted or not. Those that are
  * slow, can fail or have an effect visit only the lanes of the mask.
  */
-#include "cells/block.h"
+#include "cells/lanes.h"
 
-/* The loader picks the variant that the processor can run. */
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(PYDEVS_NO_WIDE_VECTORS)
-#define WIDE_WHERE_POSSIBLE __attribute__((target_clones("avx2", "default")))
-#else
-#define WIDE_WHERE_POSSIBLE
-#endif
-/* So that each variant gets a copy with its own instructions. */
-#define INLINED static inline __attribute__((always_inline))
-
-#define EACH_LANE for (size_t i = 0; i < width; i++)
-#define EACH_MASKED_LANE(mask)                                                                               \
-    for (uint64_t rest = (mask), i = 0; rest && (i = (uint64_t)__builtin_ctzll(rest), true); rest &= rest - 1)
-
-#define FOUR_BITS(n) 1ULL << (n), 2ULL << (n), 4ULL << (n), 8ULL << (n)
-#define SIXTEEN_BITS(n) FOUR_BITS(n), FOUR_BITS((n) + 4), FOUR_BITS((n) + 8), FOUR_BITS((n) + 12)
-static const uint64_t LANE_BITS[LANES] = {SIXTEEN_BITS(0), SIXTEEN_BITS(16), SIXTEEN_BITS(32),
-                                          SIXTEEN_BITS(48)};
-
-static const double MAYBE = 0.5;
-enum { VECTOR_LANES = 4 };
+enum { VECTOR_LANES = 8 };
 
 typedef struct Machine {
     Block *block;
-    const int32_t *cells;
+    const int32_t *cells; /* NULL for the stretch from `first` on */
+    int32_t first;
     uint64_t mask;      /* the lanes for which the instruction counts */
     uint64_t waiting;   /* those for which no rule has fired */
     uint64_t undecided; /* those with a condition that was undefined or random */
@@ -39,27 +21,18 @@ static inline double *register_at(const Block *block, int32_t index)
     return block->registers + (size_t)index * LANES;
 }
 
+static inline int32_t cell_in(const Machine *machine, uint64_t lane)
+{
+    return machine->cells ? machine->cells[lane] : machine->first + (int32_t)lane;
+}
+
 static int fail(const Machine *machine, const char *problem, const Instruction *instruction, uint64_t lane,
                 double value)
 {
-    return block_fail(machine->block, problem, machine->cells[lane], instruction->origin, value);
+    return block_fail(machine->block, problem, cell_in(machine, lane), instruction->origin, value);
 }
 
 /* One lane at a time */
-
-static int refuse_tuples(const Machine *machine, const Instruction *instruction)
-{
-    const char *kinds = operation_signatures[instruction->operation] + 1;
-    int32_t operands[] = {instruction->a, instruction->b, instruction->c};
-    for (int n = 0; n < 3; n++)
-        EACH_MASKED_LANE(kinds[n] == 'x' ? machine->mask : 0)
-        {
-            double value = register_at(machine->block, operands[n])[i];
-            if (is_tuple(value))
-                return fail(machine, "tuple", instruction, i, value);
-        }
-    return 0;
-}
 
 static double count_slowly(const Block *block, const double *centre, double wanted)
 {
@@ -110,7 +83,7 @@ INLINED int run_lane(const Machine *machine, const Instruction *instruction, uin
 {
     Block *block = machine->block;
     const Layout *layout = &block->layout;
-    int32_t cell = machine->cells[lane];
+    int32_t cell = cell_in(machine, lane);
     double *result = register_at(block, instruction->target) + lane;
 #define OPERAND(field) register_at(block, instruction->field)[lane]
 
@@ -150,14 +123,9 @@ INLINED int run_lane(const Machine *machine, const Instruction *instruction, uin
         *result = tuple ? tuple->items[instruction->b] : UNDEFINED;
         return 0;
     }
-    case OP_EQUAL:
-        *result = values_equal(&block->tuples, OPERAND(a), OPERAND(b), layout->tolerance, 0);
-        return 0;
     case OP_CALL:
         return call(block, &rule_functions[instruction->c], cell,
                     (Arguments){OPERAND(a), OPERAND(b), layout->tolerance, NULL}, result);
-    case OP_DELAY:
-        return OPERAND(a) > -1 ? 0 : fail(machine, "delay", instruction, lane, OPERAND(a));
     case OP_ASSIGN:
         return block_store(block, block_variable(block, (size_t)instruction->b) + cell, OPERAND(a));
     case OP_RESULT:
@@ -188,139 +156,160 @@ static int run_masked(const Machine *machine, const Instruction *instruction)
     return 0;
 }
 
+/* Two NaNs are equal, unless they name tuples that differ. */
+static uint64_t unequal_tuples(const Block *block, uint64_t lanes, const double *a, const double *b)
+{
+    uint64_t unequal = 0;
+    EACH_MASKED_LANE(lanes)
+    {
+        if (!values_equal(&block->tuples, a[i], b[i], block->layout.tolerance, 0))
+            unequal |= LANE_BITS[i];
+    }
+    return unequal;
+}
+
 /* All lanes at once */
 
-INLINED void gather(size_t width, double *restrict out, const double *restrict plane,
-                    const int32_t *restrict cells)
+INLINED int refuse_tuples(const Machine *machine, size_t width, const Instruction *instruction)
 {
-    EACH_LANE out[i] = plane[cells[i]];
-}
-
-INLINED uint64_t lanes_holding(size_t width, const double *restrict values, double wanted)
-{
-    uint64_t lanes = 0;
-    EACH_LANE lanes |= LANE_BITS[i] & -(uint64_t)(values[i] == wanted);
-    return lanes;
-}
-
-INLINED void count_number(size_t width, double *restrict out, const Layout *layout,
-                          const double *restrict plane, const int32_t *restrict cells, double wanted)
-{
-    double low = wanted - layout->tolerance, high = wanted + layout->tolerance;
-    EACH_LANE out[i] = 0;
-    for (size_t n = 0; n < layout->neighbours; n++) {
-        const double *restrict seen = plane + layout->steps[n];
-        EACH_LANE out[i] += (low <= seen[cells[i]]) & (seen[cells[i]] <= high) ? 1.0 : 0.0;
-    }
-}
-
-/* What an ordering gives when it does not hold: undefined if just one side is. */
-INLINED double unordered(double a, double b)
-{
-    return (a != a ? 1.0 : 0.0) != (b != b ? 1.0 : 0.0) ? MAYBE : 0.0;
-}
-
-INLINED void compute(Operation operation, size_t width, double *restrict out, const double *restrict a,
-                     const double *restrict b, const double *restrict c, double tolerance)
-{
-#define LANEWISE(name, expression)                                                                           \
-    case OP_##name:                                                                                          \
-        EACH_LANE out[i] = (expression);                                                                     \
-        break;
-
-    switch (operation) {
-        LANEWISE(ADD, finite_result(a[i] + b[i]))
-        LANEWISE(SUBTRACT, finite_result(a[i] - b[i]))
-        LANEWISE(MULTIPLY, finite_result(a[i] * b[i]))
-        LANEWISE(DIVIDE, finite_result(a[i] / (fabs(b[i]) <= tolerance ? UNDEFINED : b[i])))
-        LANEWISE(EQUAL, numbers_equal(a[i], b[i], tolerance) ? 1.0 : 0.0)
-        LANEWISE(LESS, (a[i] < b[i] ? 1.0 : 0.0) + unordered(a[i], b[i]))
-        LANEWISE(GREATER, (a[i] > b[i] ? 1.0 : 0.0) + unordered(a[i], b[i]))
-        LANEWISE(AT_MOST,
-                 ((a[i] < b[i]) | numbers_equal(a[i], b[i], tolerance) ? 1.0 : 0.0) + unordered(a[i], b[i]))
-        LANEWISE(AT_LEAST,
-                 ((a[i] > b[i]) | numbers_equal(a[i], b[i], tolerance) ? 1.0 : 0.0) + unordered(a[i], b[i]))
-        LANEWISE(NOT, 1 - a[i])
-        LANEWISE(AND, a[i] < b[i] ? a[i] : b[i])
-        LANEWISE(OR, a[i] > b[i] ? a[i] : b[i])
-        LANEWISE(XOR, a[i] + b[i] - 2 * a[i] * b[i])
-        LANEWISE(EQV, a[i] == b[i] ? 1.0 : 0.0)
-    case OP_IF:
-        EACH_LANE
-        {
-            double yes = b[i], no = c[i];
-            out[i] = a[i] == 1 ? yes : no;
-        }
-        break;
-    default:
-        break;
-    }
-#undef LANEWISE
-}
-
-INLINED int schedule_changes(const Machine *machine, size_t width, const Instruction *instruction)
-{
-    Block *block = machine->block;
-    const double *values = register_at(block, instruction->a), *delays = register_at(block, instruction->c);
-    const double *latest = block_latest(block, (size_t)instruction->b);
-    const int32_t *cells = machine->cells;
-    double tolerance = block->layout.tolerance;
-    uint64_t same = 0;
-    EACH_LANE same |= LANE_BITS[i] & -(uint64_t)numbers_equal(values[i], latest[cells[i]], tolerance);
-    EACH_MASKED_LANE(machine->mask & ~same)
-    {
-        Emission result = {(uint32_t)cells[i], (uint32_t)instruction->b, values[i]};
-        if (queue_add(block, result, trunc(delays[i]), instruction->origin) < 0)
-            return -1;
+    const char *kinds = operation_signatures[instruction->operation] + 1;
+    int32_t operands[] = {instruction->a, instruction->b, instruction->c};
+    for (int n = 0; n < 3; n++) {
+        if (kinds[n] != 'x')
+            continue;
+        const double *values = register_at(machine->block, operands[n]);
+        uint64_t tuples = machine->mask & LANES_WHERE(is_tuple(values[i]));
+        if (tuples)
+            return fail(machine, "tuple", instruction, __builtin_ctzll(tuples),
+                        values[__builtin_ctzll(tuples)]);
     }
     return 0;
 }
 
-INLINED int run_lanes(Machine *machine, const Instruction *next, size_t width)
+INLINED int schedule_changes(const Machine *machine, Cells cells, const Instruction *instruction)
+{
+    Block *block = machine->block;
+    const double *values = register_at(block, instruction->a), *delays = register_at(block, instruction->c);
+    const double *latest = block_latest(block, (size_t)instruction->b);
+    double tolerance = block->layout.tolerance;
+    size_t width = cells.width;
+    uint64_t changed =
+        machine->mask & ~LANES_WHERE(numbers_equal(values[i], lane_value(cells, latest, i), tolerance));
+    EmissionVector *queued = NULL;
+    double delay = 0;
+    EACH_MASKED_LANE(changed)
+    {
+        uint32_t cell = cells.is_stretch ? (uint32_t)cells.first + (uint32_t)i : (uint32_t)cells.list[i];
+        Emission result = {cell, (uint32_t)instruction->b, values[i]};
+        /* With transport delay, most results just follow the one before. */
+        if (queued && delays[i] == delay && queued->count < queued->capacity) {
+            queued->items[queued->count++] = result;
+            continue;
+        }
+        delay = delays[i];
+        if (queue_add(block, result, trunc(delay), instruction->origin) < 0)
+            return -1;
+        queued = block->layout.inertial ? NULL : &block->last_run->emissions;
+    }
+    return 0;
+}
+
+/* Returns whether the rule fires for any cell. */
+static inline bool test_rule(Machine *machine, Truth condition, bool is_random)
+{
+    uint64_t fired = machine->waiting & condition.yes;
+    machine->waiting &= ~fired;
+    machine->undecided |= is_random ? UINT64_MAX : ~(condition.yes | condition.no);
+    machine->mask = fired ? fired : machine->waiting;
+    return fired;
+}
+
+INLINED int run_lanes(Machine *machine, const Instruction *next, Cells cells)
 {
     Block *block = machine->block;
     const Layout *layout = &block->layout;
-    const int32_t *cells = machine->cells;
+    Truth *truths = block->truths;
+    size_t width = cells.width;
+#define OUT register_at(block, next->target)
+#define IN(field) register_at(block, next->field)
     for (;; next++) {
         bool tuples = block->tuples.slots.count;
-        double *out = register_at(block, next->target);
-        if (UNLIKELY(tuples) && refuse_tuples(machine, next) < 0)
+        if (UNLIKELY(tuples) && refuse_tuples(machine, width, next) < 0)
             return -1;
         switch (next->operation) {
         case OP_CONSTANT:
         case OP_TIME: {
+            double *out = OUT;
             double value = next->operation == OP_TIME ? block->progress.now : layout->constants[next->a];
             EACH_LANE out[i] = value;
             continue;
         }
         case OP_VIEW:
-            gather(width, out, block_plane(block, (size_t)next->b) + layout->steps[next->a], cells);
+            lanes_load(cells, OUT, block_plane(block, (size_t)next->b) + layout->steps[next->a]);
             continue;
         case OP_VARIABLE:
-            gather(width, out, block_variable(block, (size_t)next->a), cells);
+            lanes_load(cells, OUT, block_variable(block, (size_t)next->a));
             continue;
         case OP_COUNT_NUMBER:
             if (tuples)
                 break;
-            count_number(width, out, layout, block_plane(block, (size_t)next->b), cells,
-                         layout->constants[next->a]);
+            lanes_count(cells, OUT, layout, block_plane(block, (size_t)next->b), layout->constants[next->a]);
             continue;
-        case OP_TEST: {
-            const double *truth = register_at(block, next->a);
-            machine->mask = machine->waiting & lanes_holding(width, truth, 1);
-            machine->waiting &= ~machine->mask;
-            if (machine->waiting)
-                machine->undecided |= next->c ? UINT64_MAX : lanes_holding(width, truth, MAYBE);
-            if (!machine->mask) {
-                machine->mask = machine->waiting;
+        case OP_ADD:
+        case OP_SUBTRACT:
+        case OP_MULTIPLY:
+        case OP_DIVIDE:
+            lanes_calculate((Operation)next->operation, width, OUT, IN(a), IN(b), layout->tolerance);
+            continue;
+        case OP_IF:
+            lanes_choose(width, OUT, truths[next->a].yes, IN(b), IN(c));
+            continue;
+        case OP_TRUE:
+            truths[next->target] = certain(UINT64_MAX);
+            continue;
+        case OP_HOLDS:
+            truths[next->target] = certain(lanes_near(width, IN(a), 1, 0));
+            continue;
+        case OP_EQUAL_NUMBER:
+            truths[next->target] =
+                certain(lanes_near(width, IN(a), layout->constants[next->b], layout->tolerance));
+            continue;
+        case OP_EQUAL: {
+            uint64_t equal = lanes_equal(width, IN(a), IN(b), layout->tolerance);
+            truths[next->target] =
+                certain(tuples ? equal & ~unequal_tuples(block, equal & machine->mask, IN(a), IN(b)) : equal);
+            continue;
+        }
+        case OP_LESS:
+        case OP_GREATER:
+        case OP_AT_MOST:
+        case OP_AT_LEAST:
+            truths[next->target] =
+                lanes_order((Operation)next->operation, width, IN(a), IN(b), layout->tolerance);
+            continue;
+        case OP_NOT:
+        case OP_AND:
+        case OP_OR:
+        case OP_XOR:
+        case OP_EQV:
+            truths[next->target] =
+                lanes_combine((Operation)next->operation, truths[next->a], truths[next->b]);
+            continue;
+        case OP_TEST:
+            if (!test_rule(machine, truths[next->a], next->c))
                 next += next->b;
-            }
+            continue;
+        case OP_DELAY: {
+            const double *delays = IN(a);
+            uint64_t wrong = machine->mask & ~LANES_WHERE(delays[i] > -1);
+            if (wrong)
+                return fail(machine, "delay", next, __builtin_ctzll(wrong), delays[__builtin_ctzll(wrong)]);
             continue;
         }
         case OP_RESULT:
             if (tuples || layout->quantum != 0)
                 break;
-            if (schedule_changes(machine, width, next) < 0)
+            if (schedule_changes(machine, cells, next) < 0)
                 return -1;
             continue;
         case OP_END:
@@ -334,24 +323,28 @@ INLINED int run_lanes(Machine *machine, const Instruction *next, size_t width)
         case OP_OPERAND:
             continue;
         default:
-            if (next->operation < OP_ADD || next->operation > OP_IF ||
-                (next->operation == OP_EQUAL && tuples))
-                break;
-            compute((Operation)next->operation, width, out, register_at(block, next->a),
-                    register_at(block, next->b), register_at(block, next->c), layout->tolerance);
-            continue;
+            break;
         }
         if (run_masked(machine, next) < 0)
             return -1;
     }
+#undef OUT
+#undef IN
 }
 
-/* With the width a constant, as it is for most batches of a busy space, the loops are unrolled. */
-WIDE_WHERE_POSSIBLE static int run_program(Machine *machine, const Instruction *first, size_t vectors)
+static const Instruction *start_of(const Block *block, uint32_t program)
 {
-    if (vectors * VECTOR_LANES == LANES)
-        return run_lanes(machine, first, LANES);
-    return run_lanes(machine, first, vectors * VECTOR_LANES);
+    return block->layout.code + block->layout.starts[program - 1];
+}
+
+WIDE_WHERE_POSSIBLE static int run_list(Machine *machine, const Instruction *first, size_t vectors)
+{
+    return run_lanes(machine, first, (Cells){.list = machine->cells, .width = vectors * VECTOR_LANES});
+}
+
+WIDE_WHERE_POSSIBLE static int run_stretch(Machine *machine, const Instruction *first)
+{
+    return run_lanes(machine, first, (Cells){.first = machine->first, .width = LANES, .is_stretch = true});
 }
 
 int machine_run(Block *block, uint32_t program, Batch *batch)
@@ -360,7 +353,12 @@ int machine_run(Block *block, uint32_t program, Batch *batch)
     size_t filled = (size_t)batch->count;
     while (filled % VECTOR_LANES)
         batch->cells[filled++] = batch->cells[0];
-    Machine machine = {block, batch->cells, lanes, lanes, 0};
-    return run_program(&machine, block->layout.code + block->layout.starts[program - 1],
-                       filled / VECTOR_LANES);
+    Machine machine = {.block = block, .cells = batch->cells, .mask = lanes, .waiting = lanes};
+    return run_list(&machine, start_of(block, program), filled / VECTOR_LANES);
+}
+
+int machine_run_stretch(Block *block, uint32_t program, int32_t first, uint64_t lanes)
+{
+    Machine machine = {.block = block, .first = first, .mask = lanes, .waiting = lanes};
+    return run_stretch(&machine, start_of(block, program));
 }

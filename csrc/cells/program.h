@@ -1,6 +1,6 @@
 /* The instructions of the rule machine, and the functions that rules can call.
  *
- * A register holds one value for each cell of a batch. Truth is a number: 1, 0, or 0.5 for undefined.
+ * A register holds one value, or one truth, for each cell of a batch.
  */
 #ifndef PYDEVS_CELLS_PROGRAM_H
 #define PYDEVS_CELLS_PROGRAM_H
@@ -34,6 +34,9 @@
     X(MULTIPLY, "rxx-")                                                                                      \
     X(DIVIDE, "rxx-")                                                                                        \
     X(EQUAL, "rrr-")                                                                                         \
+    X(EQUAL_NUMBER, "rrk-")                                                                                  \
+    X(TRUE, "r---")                                                                                          \
+    X(HOLDS, "rr--") /* the truth of a predicate's result */                                                 \
     X(LESS, "rxx-")                                                                                          \
     X(GREATER, "rxx-")                                                                                       \
     X(AT_MOST, "rxx-")                                                                                       \
@@ -59,6 +62,11 @@ typedef enum Operation {
 #undef DECLARE_OPERATION
         OPERATION_COUNT
 } Operation;
+
+/* A bit for each cell of a batch. With neither bit set, its truth is undefined. */
+typedef struct Truth {
+    uint64_t yes, no;
+} Truth;
 
 typedef struct Instruction {
     int32_t operation, target, a, b, c;

@@ -4,6 +4,9 @@
 
 /* In one instant, the block may evaluate this many times its cells plus its limit of rounds. */
 enum { EVALUATIONS_TO_SETTLE = 1000 };
+/* From this many woken cells in a word on, computing all its lanes is cheaper than gathering them. */
+enum { WORTH_A_STRETCH = 16 };
+enum { FETCH_AHEAD = 24 };
 
 static inline void set_add_word(CellSet *set, size_t word, uint64_t bits)
 {
@@ -19,16 +22,20 @@ static void set_clear(CellSet *set)
         set->words[set->used[--set->used_count]] = 0;
 }
 
-/* Puts a well-filled set in the order of memory. */
+static bool is_well_filled(const CellSet *set, size_t words)
+{
+    return set->used_count >= words / 8;
+}
+
+/* Lists the used words anew, in the order of memory. */
 static void set_tidy(CellSet *set, size_t words)
 {
-    if (set->used_count < words / 16)
-        return;
-    set->used_count = 0;
+    size_t count = 0;
     for (size_t word = 0; word < words; word++) {
-        set->used[set->used_count] = (uint32_t)word;
-        set->used_count += set->words[word] != 0;
+        set->used[count] = (uint32_t)word;
+        count += set->words[word] != 0;
     }
+    set->used_count = count;
 }
 
 static int record(Block *block, uint32_t cell, int32_t port, double value)
@@ -144,6 +151,36 @@ static int record_initial(Block *block, Emission emission, void *unused)
     return record(block, emission.cell, (int32_t)emission.port, emission.value);
 }
 
+/* What `emit` does for a run, if its delay is transport and no records are kept. */
+static int emit_plainly(Block *block, const Run *run)
+{
+    const Layout layout = block->layout;
+    const Emission *emissions = run->emissions.items;
+    size_t count = run->emissions.count, margin = block->margin;
+    bool logs = block->undo.newest;
+    CellSet emitted = block->emitted;
+    int status = 0;
+    for (size_t i = 0; status == 0 && i < count; i++) {
+        Emission emission = emissions[i];
+        if (LIKELY(i + FETCH_AHEAD < count))
+            __builtin_prefetch(layout.planes + emissions[i + FETCH_AHEAD].cell, 1);
+        if (UNLIKELY(emission.port >= layout.ports || (layout.flags[emission.cell] & CELL_IMAGED))) {
+            block->emitted = emitted;
+            status = emit(block, emission, NULL);
+            emitted = block->emitted;
+            continue;
+        }
+        double *place = layout.planes + emission.port * layout.size + emission.cell;
+        set_add_word(&emitted, margin + emission.cell / LANES, (uint64_t)1 << emission.cell % LANES);
+        if (logs)
+            status = block_store(block, place, emission.value);
+        else
+            *place = emission.value;
+    }
+    block->emitted = emitted;
+    return status;
+}
+
 static int emit_due(Block *block)
 {
     if (!block->progress.started) {
@@ -153,9 +190,13 @@ static int emit_due(Block *block)
         return block->layout.recording ? visit_initial(block, record_initial, NULL) : 0;
     }
     double time = block_next_time(block);
-    while (block->queue.count && block->queue.items[0]->time == time)
-        if (visit_run(block, block->queue.items[0], emit, NULL) < 0 || queue_retire(block) < 0)
+    bool is_plain = !block->layout.inertial && !block->layout.recording;
+    while (block->queue.count && block->queue.items[0]->time == time) {
+        const Run *run = block->queue.items[0];
+        if ((is_plain ? emit_plainly(block, run) : visit_run(block, run, emit, NULL)) < 0 ||
+            queue_retire(block) < 0)
             return -1;
+    }
     return 0;
 }
 
@@ -169,7 +210,7 @@ double block_next_time(const Block *block)
 /* Waking */
 
 /* A cell sees the one a step ahead of it, so the woken are the emitters shifted back by each step. */
-static void wake(Block *block)
+static void wake_by_emitter(Block *block)
 {
     CellSet woken = block->woken;
     const CellSet *emitted = &block->emitted;
@@ -186,8 +227,29 @@ static void wake(Block *block)
         }
     }
     block->woken = woken;
+}
+
+static void wake_by_sweep(Block *block)
+{
+    uint64_t *restrict woken = block->woken.words;
+    const uint64_t *restrict emitted = block->emitted.words, *restrict owned = block->owned;
+    size_t begin = block->margin, length = block->set_words - 2 * begin;
+    for (size_t n = 0; n < block->layout.neighbours; n++) {
+        size_t first = (size_t)((int64_t)begin * LANES + block->layout.steps[n]), shift = first % LANES;
+        const uint64_t *seen = emitted + first / LANES;
+        for (size_t i = 0; i < length; i++)
+            woken[begin + i] |=
+                (seen[i] >> shift | seen[i + 1] << 1 << (LANES - 1 - shift)) & owned[begin + i];
+    }
+}
+
+static void wake(Block *block)
+{
+    bool sweeps = is_well_filled(&block->emitted, block->set_words);
+    (sweeps ? wake_by_sweep : wake_by_emitter)(block);
     set_clear(&block->emitted);
-    set_tidy(&block->woken, block->set_words);
+    if (sweeps || is_well_filled(&block->woken, block->set_words))
+        set_tidy(&block->woken, block->set_words);
 }
 
 /* Evaluating */
@@ -209,9 +271,14 @@ static int flush(Block *block, uint32_t program)
     return status;
 }
 
-/* Adds the cells of one word, which all have this program, to its batch. */
+/* Evaluates cells of one word, which all have this program, or adds them to its batch. */
 static inline int enlist(Block *block, uint32_t program, int32_t first, uint64_t bits)
 {
+    int woken = __builtin_popcountll(bits);
+    if (woken >= WORTH_A_STRETCH && first >= block->first_stretch && first <= block->last_stretch) {
+        block->progress.evaluations += woken;
+        return machine_run_stretch(block, program, first, bits);
+    }
     Batch *batch = &block->batches[program];
     int32_t count = batch->count;
     for (; bits; bits &= bits - 1) {
@@ -227,20 +294,29 @@ static inline int enlist(Block *block, uint32_t program, int32_t first, uint64_t
     return 0;
 }
 
+static uint64_t in_zone(const uint16_t *zones, uint64_t bits, uint16_t program)
+{
+    uint64_t found = 0;
+    for (; bits; bits &= bits - 1)
+        found |= zones[__builtin_ctzll(bits)] == program ? bits & -bits : 0;
+    return found;
+}
+
 static int evaluate_woken(Block *block)
 {
     const CellSet *woken = &block->woken;
     for (size_t i = 0; i < woken->used_count; i++) {
         uint64_t bits = woken->words[woken->used[i]];
         int32_t first = (int32_t)((woken->used[i] - block->margin) * LANES);
-        if (block->layout.programs == 1) {
-            if (enlist(block, 1, first, bits) < 0)
+        const uint16_t *zones = block->layout.zones + first;
+        while (bits) {
+            bool has_zones = block->layout.programs > 1;
+            uint16_t program = has_zones ? zones[__builtin_ctzll(bits)] : 1;
+            uint64_t alike = has_zones ? in_zone(zones, bits, program) : bits;
+            if (enlist(block, program, first, alike) < 0)
                 return -1;
-            continue;
+            bits &= ~alike;
         }
-        for (; bits; bits &= bits - 1)
-            if (enlist(block, block->layout.zones[first + __builtin_ctzll(bits)], first, bits & -bits) < 0)
-                return -1;
     }
     set_clear(&block->woken);
     for (uint32_t program = 1; program <= block->layout.programs; program++)

@@ -249,9 +249,10 @@ class _Compiler:
     on_multiply = on_add
 
     def on_compare(self, node: Node, left: Value, right: Value) -> Value:
-        truth = self.pure(
-            node, _OPERATORS[node.text], self.number(left), self.number(right), is_condition=True
-        )
+        operation, operands = _OPERATORS[node.text], [self.number(left), self.number(right)]
+        if operation == "EQUAL" and right.constant is not None and not math.isnan(right.constant):
+            operation, operands[1] = "EQUAL_NUMBER", self.code.constant(right.constant)
+        truth = self.pure(node, operation, *operands, is_condition=True)
         return self.negate(node, truth.step) if node.text == "!=" else truth
 
     def on_not(self, node: Node, value: Value) -> Value:
@@ -284,7 +285,7 @@ class _Compiler:
             return self.pure(node, "CELLPOS", self.number(arguments[0]))
         if name == "time":
             return self.pure(node, "TIME")
-        return Value(self.constant(node, 1.0).step, node.offset, is_condition=True)
+        return self.pure(node, "TRUE", is_condition=True)
 
     on_name = on_call
 
@@ -297,6 +298,7 @@ class _Compiler:
         number, _, kind = _FUNCTIONS[node.text]
         steps = steps or [self.constant(node, 0.0).step]
         if kind != "random":
-            return self.pure(node, "CALL", steps[0], steps[-1], number, is_condition=kind == "predicate")
+            result = self.pure(node, "CALL", steps[0], steps[-1], number)
+            return self.pure(node, "HOLDS", result.step, is_condition=True) if kind == "predicate" else result
         self.has_drawn = self.code.is_random = True
         return self.effect(node, "CALL", steps[0], steps[-1], number)
