@@ -6,7 +6,7 @@ import argparse
 import os
 import platform
 
-from benchmarks import activity, cells, kernels, scale, schedulers
+from benchmarks import activity, cells, kernels, scale, schedulers, structure
 from benchmarks.harness import Options
 
 SECTIONS = {
@@ -14,6 +14,7 @@ SECTIONS = {
     "kernels": kernels.report,
     "schedulers": schedulers.report,
     "scale": scale.report,
+    "structure": structure.report,
     "activity": activity.report,
 }
 DEFAULT_SECTIONS = ["kernels", "schedulers"]
@@ -26,6 +27,7 @@ def main() -> None:
         "schedulers: each scheduler on four kinds of model. "
         "activity: the experiments of docs/activity.md, some on two ranks. "
         "cells: life as a cell space, beside numpy and on two ranks. "
+        "structure: one structural change in a small and in a large model. "
         "scale: a million atomics, a long run, and the import time.",
     )
     parser.add_argument("sections", nargs="*", metavar="SECTION", help="default: kernels schedulers")

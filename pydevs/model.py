@@ -97,6 +97,13 @@ class BaseDEVS(Copyable, _core.Model):
                 if isinstance(model, CoupledDEVS):
                     pending += model.component_set
 
+    def getModelLoad(self, lst: Any) -> int:
+        """Add one to `lst[location]` for each atomic model in this one, and return how many there are."""
+        atomics = directConnect([self])
+        for atomic in atomics:
+            lst[atomic.location] += 1
+        return len(atomics)
+
     def finalize(
         self, name: str, model_counter: int, model_ids: list[Any], locations: Any, select_hierarchy: list[Any]
     ) -> int:

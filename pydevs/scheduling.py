@@ -13,6 +13,8 @@ Locations = Iterable[int] | None
 _PYTHONPDEVS_NAMES = {
     ("schedulerAH", "SchedulerAH"): "activity heap",
     ("schedulerAuto", "SchedulerAuto"): "polymorphic",
+    ("schedulerChibi", "SchedulerChibi"): "activity heap",
+    ("schedulerChibiList", "SchedulerChibiList"): "minimal list",
     ("schedulerDH", "SchedulerDH"): "dirty heap",
     ("schedulerDT", "SchedulerDT"): "discrete time",
     ("schedulerHS", "SchedulerHS"): "heap set",
@@ -65,7 +67,7 @@ class SchedulerMethods(Front):
         self._set_scheduler("discrete time", locations)
 
     def setSchedulerCustom(self, filename: str, scheduler_name: str, locations: Locations = None) -> None:
-        """Use the class `scheduler_name` from the module `filename`; docs/simulator.md has its interface."""
+        """Use the class `scheduler_name` from the module `filename`; docs/models.md has its interface."""
         built_in = _PYTHONPDEVS_NAMES.get((str(filename), str(scheduler_name)))
         self._set_scheduler(
             built_in or checks.named_class(filename, scheduler_name, "the scheduler"), locations

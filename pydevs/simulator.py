@@ -7,6 +7,7 @@ from typing import Any
 from pydevs import _core, checks
 from pydevs.activity.methods import ActivityMethods
 from pydevs.checkpointing import CheckpointMethods
+from pydevs.compat.methods import PythonPDEVSMethods
 from pydevs.continuation import ContinuationMethods
 from pydevs.display import DisplayMethods
 from pydevs.distributed.methods import DistributionMethods
@@ -21,6 +22,7 @@ from pydevs.tracing.methods import TracingMethods
 
 
 class Simulator(
+    PythonPDEVSMethods,
     ActivityMethods,
     CheckpointMethods,
     ContinuationMethods,

@@ -47,6 +47,12 @@ def test_cells():
     assert len(table["40"]) == len(table["side"]) == 5
 
 
+def test_structure():
+    table = rows("structure")
+    assert table["member"] == ["100 atomics", "1,000 atomics", "ratio"]
+    assert float(table["coupled, of 10, Classic"][2]) > 0
+
+
 def test_an_unknown_section_is_refused():
     assert "there is no section 'speed'" in benchmark("speed").stderr
 

@@ -44,6 +44,10 @@ class Simulator(simulator.Simulator):
             last = min(last - 1 / scale if scale else last, nextafter(last, -INFINITY))
         self._run.configure(termination_time=last, termination_condition=None)
 
+    def setTerminationCondition(self, function: Condition | None) -> None:
+        """Stop before the first step for which `function(clock, model)` is true."""
+        super().setTerminationCondition(function)
+
     def simulate(self) -> float:  # type: ignore[override]
         """Run, and return the time of the first step that was not run; infinity if all is passive.
 

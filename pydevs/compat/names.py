@@ -12,6 +12,7 @@ _UTIL = (
     "pydevs: DEVSException",
     "pydevs.tracing: runTraceAtController toStr",
     "pydevs.compat.util: EPSILON addDict allZeroDict",
+    "pydevs.compat.locations: saveLocations",
     "collections: defaultdict",
     "pickle = pickle",
 )
@@ -27,15 +28,31 @@ _SIMULATOR = (
     "sys = sys",
     "threading = threading",
 )
+_SCHEDULERS = ("AH", "Auto", "Chibi", "ChibiList", "DH", "DT", "HS", "ML", "NA", "SL")
 
 MODULES: dict[str, tuple[str, ...]] = {
     "pypdevs": (),
     "pypdevs.DEVS": _DEVS,
     "pypdevs.accurate_time": ("pydevs.compat.accurate_time: sleep time",),
+    "pypdevs.allocators": (),
+    "pypdevs.allocators.autoAllocator": ("pydevs.activity.allocators: AutoAllocator",),
+    "pypdevs.allocators.greedyAllocator": ("pydevs.activity.allocators: GreedyAllocator",),
     "pypdevs.infinity": ("pydevs: INFINITY",),
     "pypdevs.logger": _LOGGING,
     "pypdevs.minimal": (*_MODELS, "pydevs.compat.minimal: Simulator", "collections: defaultdict"),
     "pypdevs.randomGenerator": ("pydevs: RandomGenerator", "random = random"),
+    "pypdevs.relocators": (),
+    "pypdevs.relocators.basicBoundaryRelocator": (
+        "pydevs.activity.boundary: BasicBoundaryRelocator",
+        "pydevs.compat.relocators: BoundaryRelocator",
+    ),
+    "pypdevs.relocators.boundaryRelocator": ("pydevs.compat.relocators: BoundaryRelocator",),
+    "pypdevs.relocators.manualRelocator": ("pydevs.compat.relocators: ManualRelocator",),
+    "pypdevs.schedulers": (),
+    **{
+        f"pypdevs.schedulers.scheduler{kind}": (f"pydevs.compat.schedulers: Scheduler{kind}",)
+        for kind in _SCHEDULERS
+    },
     "pypdevs.simulator": _SIMULATOR,
     "pypdevs.tracer": ("pydevs.tracing: Tracers",),
     "pypdevs.tracers": (),

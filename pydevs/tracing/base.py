@@ -62,9 +62,9 @@ class FileTracer(BaseTracer):
         self.flush()
 
 
-def toStr(value: object) -> str:
+def toStr(inp: object) -> str:
     """Wrap a value's text in the quotes that `runTraceAtController` takes off again."""
-    return f"'{value!s}'"
+    return f"'{inp!s}'"
 
 
 def _as_argument(value: Any) -> Any:
