@@ -6,7 +6,7 @@ import argparse
 import os
 import platform
 
-from benchmarks import activity, cells, kernels, scale, schedulers, structure
+from benchmarks import activity, cells, kernels, scale, schedulers, structure, watching
 from benchmarks.harness import Options
 
 SECTIONS = {
@@ -16,6 +16,7 @@ SECTIONS = {
     "scale": scale.report,
     "structure": structure.report,
     "activity": activity.report,
+    "watching": watching.report,
 }
 DEFAULT_SECTIONS = ["kernels", "schedulers"]
 
@@ -26,6 +27,7 @@ def main() -> None:
         description="kernels: pydevs beside xdevs and PythonPDEVS, where they can be imported. "
         "schedulers: each scheduler on four kinds of model. "
         "activity: the experiments of docs/activity.md, some on two ranks. "
+        "watching: the cost of recording and of activity tracking. "
         "cells: life as a cell space, beside numpy and on two ranks. "
         "structure: one structural change in a small and in a large model. "
         "scale: a million atomics, a long run, and the import time.",

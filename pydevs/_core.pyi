@@ -37,6 +37,16 @@ class Port:
     def __init__(self, is_input: bool, name: Any = None) -> None: ...
 
 @final
+class Track:
+    """Samples. The reader is the name of an attribute, a function, or None for the whole state or message."""
+
+    end: float
+    def __init__(self, reader: Any, of_model: bool, /) -> None: ...
+    def __len__(self) -> int: ...
+    def dump(self) -> tuple[bytes, str, Any]: ...
+    def clear(self) -> None: ...
+    def extend(self, samples: tuple[bytes, str, Any], /) -> None: ...
+
 class Engine:
     """A kernel bound to one tree of models. A newer engine for the same models retires it."""
 
@@ -77,8 +87,10 @@ class Engine:
     ) -> None: ...
     def use_observers(self, observers: Iterable[Callable[[Any, int, _Stamp], object]], /) -> None:
         """Each is called with a model, an event (initial, internal, external, confluent) and its time."""
-    def listen(self, port: Port, function: Callable[[list[Any]], object], /) -> None:
-        """Pass each bag that crosses the port to the function, unless the port has one already."""
+    def listen(self, port: Port, sinks: list[Track | Callable[[list[Any]], object]], /) -> None:
+        """Pass each bag that crosses the port to these, in place of the earlier ones."""
+    def track(self, model: Any, track: Track, time: float, /) -> None:
+        """Sample an atomic after each transition, and at once with this time unless it is infinite."""
     def run(self, bound: _Stamp, condition: Callable[[Any, Any], object] | None, seconds: float, /) -> int:
         """Run the steps before the bound. 0: reached it; 1: the condition held; 2: paused or out of time."""
     def pause(self) -> None:

@@ -40,6 +40,7 @@ def _change(run: Run, model: AtomicDEVS, holder: object, attribute: str, value: 
             else:
                 setattr(holder, attribute, old_value)
             raise
+        run.recorder.note_change(run.engine, model, run.time)
         run.tracers.tracesUser(run.time, model, variable, value)
 
 
@@ -88,7 +89,7 @@ class ContinuationMethods(Front):
             self._initial_state = InitialState(run, kept=[self])
 
     def reinit(self) -> None:
-        """Put the model objects back as they were before the first run. Tracers are removed."""
+        """Put the model objects back as they were before the first run. Tracers and recordings end."""
         run = self._run
         with run.lock:
             run.collect()
@@ -104,13 +105,16 @@ class ContinuationMethods(Front):
             elif not run.settings.allow_reinit:
                 raise DEVSException("reinit() needs setAllowLocalReinit() before the first run")
             run.tracers.clear()
+            if run.engine is not None:
+                run.recorder.close(run.time)
             run.injections = Injections()
             run.replace_engine(None)
 
     def fork(self: _Self) -> _Self:
         """Return an independent simulator that goes on from here; its `model` is a copy.
 
-        It has the same settings and injected events, but no tracers, listeners, checkpoints or real time.
+        It has the same settings, injected events and recordings, but no tracers, listeners, checkpoints or
+        real time.
         """
         from pydevs import snapshots
 

@@ -20,6 +20,8 @@ _PLACES = {
     "elapsed": "while reading the initial elapsed of model {model}",
     "listener": "in the listener of port {port}",
     "lookahead": "in lookahead of model {model}",
+    "port recording": "while recording port {port} of model {model}",
+    "recording": "while recording model {model}",
     "restore": "while restoring a saved state of model {model}",
     "save": "while saving the state of model {model}",
     "send": "while copying or pickling a message that model {model} sent",

@@ -10,6 +10,7 @@ from time import monotonic
 from typing import TYPE_CHECKING, Any, Protocol
 
 from pydevs import _core, faults
+from pydevs.analysis.recorder import Probe, Recorder, Recording
 from pydevs.errors import DEVSException
 from pydevs.injections import Injections
 from pydevs.interrupts import DeferredInterrupt
@@ -79,6 +80,7 @@ class Run:
         self.settings = settings or Settings()
         self.engine: _core.Engine | None = None
         self.tracers = Tracers(model)
+        self.recorder = Recorder()
         self.injections = Injections()
         self.listeners: dict[Port, Listener] = {}
         self.periodic: dict[str, Periodic] = {}
@@ -107,6 +109,10 @@ class Run:
         self.listeners[port] = listener
         self._settings_changed = True
 
+    def record(self, probe: Probe) -> Recording:
+        self._settings_changed = True
+        return self.recorder.add(probe, self.engine, self.time)
+
     def _apply_settings(self, engine: _core.Engine) -> None:
         settings = self.settings
         engine.dynamic = settings.dynamic
@@ -115,8 +121,10 @@ class Run:
         engine.zero_time_limit = settings.zero_time_limit
         engine.use_meter(AtomicDEVS if settings.track_activity else None)
         engine.use_formalism(settings.classic)
-        for port in self.listeners:
-            engine.listen(port, partial(_notify, self.listeners, port))
+        tracks = self.recorder.port_tracks
+        for port in {**self.listeners, **tracks}:
+            listeners = [partial(_notify, self.listeners, port)] if port in self.listeners else []
+            engine.listen(port, [*tracks.get(port, ()), *listeners])
 
     def ready(self) -> _core.Engine:
         """Start the simulation if that has not happened, and apply what was set since."""
@@ -134,12 +142,20 @@ class Run:
         if is_new:
             self.engine = engine
             engine.start()
+            self._record_start(engine)
         scheduler = self.settings.scheduler_of(0)
         if scheduler != self._scheduler:
             engine.use_scheduler(new_scheduler(scheduler, self.atomics(), engine))
             self._scheduler = scheduler
         self._settings_changed = False
         return engine
+
+    def _record_start(self, engine: _core.Engine) -> None:
+        try:
+            self.recorder.attach(engine, 0.0)
+        except BaseException:
+            engine.failed = True  # the other recordings would stay empty
+            raise
 
     @property
     def ready_engine(self) -> _core.Engine:
@@ -158,6 +174,8 @@ class Run:
         self.statistics, self._activity = [], None
         if engine is None:
             self.settings.allocated_for = 0
+        else:
+            self.recorder.attach(engine)
         self._settings_changed = True
         self._scheduler = Settings.scheduler
 
@@ -201,6 +219,11 @@ class Run:
         """How far the simulation has come: its last step, or a later time that it was run to."""
         time = -INFINITY if self.engine is None else max(self.engine.now, self.engine.clock[0])
         return 0.0 if time == -INFINITY else time
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether something needs to see the steps in their sequential order."""
+        return bool(self.listeners or self.recorder.port_tracks or self.tracers.tracers or self.observers)
 
     @property
     def has_activity(self) -> bool:

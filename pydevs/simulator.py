@@ -6,6 +6,7 @@ from typing import Any
 
 from pydevs import _core, checks
 from pydevs.activity.methods import ActivityMethods
+from pydevs.analysis.methods import RecordingMethods
 from pydevs.checkpointing import CheckpointMethods
 from pydevs.compat.methods import PythonPDEVSMethods
 from pydevs.continuation import ContinuationMethods
@@ -29,6 +30,7 @@ class Simulator(
     DisplayMethods,
     DistributionMethods,
     RealTimeMethods,
+    RecordingMethods,
     SchedulerMethods,
     SteppingMethods,
     TracingMethods,

@@ -54,7 +54,12 @@ def _injections_of(run: Run) -> list[tuple[Any, ...]]:
 def describe(run: Run) -> dict[str, Any]:
     """The settings, clocks and injected events of a run: with its models, all that decides its future."""
     run.check_idle()
-    return {"settings": vars(run.settings), "injections": _injections_of(run), "progress": _progress_of(run)}
+    return {
+        "settings": vars(run.settings),
+        "injections": _injections_of(run),
+        "progress": _progress_of(run),
+        "recordings": run.recorder.describe(),
+    }
 
 
 def revive(model: BaseDEVS, description: dict[str, Any]) -> Run:
@@ -63,6 +68,7 @@ def revive(model: BaseDEVS, description: dict[str, Any]) -> Run:
     run.tracers.settings = run.settings
     for event in description["injections"]:
         run.injections.add(*event)
+    run.recorder.revive(description.get("recordings", []))
     if description["progress"] is not None:
         _resume(run, description["progress"])
     return run

@@ -64,3 +64,7 @@ def test_runs_that_disagree_stop_the_benchmark():
     assert best_of_agreeing("toy", {"a": [slow, fast], "b": [slow]}) == {"a": fast, "b": slow}
     with pytest.raises(SystemExit, match="results of toy differ"):
         best_of_agreeing("toy", {"a": [slow], "b": [fast, wrong]})
+
+
+def test_watching():
+    assert all(cell.endswith("%") for cell in rows("watching")["PHOLD"][1:])

@@ -171,6 +171,7 @@ static int dismiss(EngineObject *engine, ModelObject *model)
         if (custom_scheduler_notify(engine->kernel.scheduler, constants.unschedule, model) < 0)
             return -1;
         keep_clocks(model);
+        engine_end_tracks(engine, model->atomic);
         if (kernel_remove(&engine->kernel, model->atomic) < 0)
             return no_memory();
     }
@@ -217,6 +218,7 @@ void engine_release(EngineObject *engine)
     }
     ModelObject *root = engine->root;
     engine->root = NULL;
+    engine->now = fmax(engine->now, engine->kernel.clock.time);
     kernel_fini(&engine->kernel);
     native_context_clear(&engine->native);
     roster_clear(&engine->members);

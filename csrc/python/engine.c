@@ -31,7 +31,9 @@ int engine_enter(EngineObject *engine)
     engine->busy = true;
     Host *host = &engine->kernel.host;
     host->after_transition = PyTuple_GET_SIZE(engine->observers) ? engine_after_transition : NULL;
-    host->after_step = engine->dynamic ? engine_model_transitions : NULL;
+    host->after_step = engine->tracks    ? engine_sample_step
+                       : engine->dynamic ? engine_model_transitions
+                                         : NULL;
     engine->kernel.meter.on = engine->metered_base && !engine->replayer;
     engine_limit_zero_time(engine);
     engine->native.watched = host->after_transition;
@@ -126,6 +128,7 @@ static PyObject *new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
 #define FOR_EACH_REFERENCE(X)                                                                                \
     X(token)                                                                                                 \
     X(observers)                                                                                             \
+    X(tracks)                                                                                                \
     X(listeners)                                                                                             \
     X(condition)                                                                                             \
     X(default_select)                                                                                        \

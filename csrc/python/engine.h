@@ -7,6 +7,7 @@
 #include "python/model.h"
 #include "python/native.h"
 #include "python/saver.h"
+#include "python/track.h"
 
 typedef enum CopyMode { COPY_PICKLE, COPY_CUSTOM, COPY_NONE } CopyMode;
 
@@ -41,7 +42,8 @@ struct EngineObject {
     ModelObject *root; /* NULL once the engine has let go of its models */
     Roster members;
     PyObject *observers; /* tuple of callables */
-    PyObject *listeners; /* dict from port to (callable, atomic index) */
+    PyObject *listeners; /* dict from port to (list of tracks and callables, atomic index) */
+    PyObject *tracks;    /* list by atomic index: a list of tracks, or None */
     PyObject *condition;
     PyObject *default_select;
     PyObject *codec;    /* on a rank: pickles messages and states; see pydevs.distributed.codec */

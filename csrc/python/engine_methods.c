@@ -94,15 +94,15 @@ static PyObject *use_observers(PyObject *self, PyObject *iterable)
     Py_RETURN_NONE;
 }
 
-static int add_listener(EngineObject *engine, PortObject *port, PyObject *function)
+static int add_listener(EngineObject *engine, PortObject *port, PyObject *sinks)
 {
-    int known = PyDict_Contains(engine->listeners, (PyObject *)port);
+    PyObject *known = PyDict_GetItem(engine->listeners, (PyObject *)port);
     if (known)
-        return known;
-    Atomic *atomic = kernel_add(&engine->kernel, &listener_behaviour, function, INT64_MAX);
+        return PyList_SetSlice(PyTuple_GET_ITEM(known, 0), 0, PY_SSIZE_T_MAX, sinks);
+    Atomic *atomic = kernel_add(&engine->kernel, &listener_behaviour, sinks, INT64_MAX);
     if (!atomic)
         return -1;
-    PyObject *entry = Py_BuildValue("(OI)", function, atomic->index);
+    PyObject *entry = Py_BuildValue("(OI)", sinks, atomic->index);
     int status = entry ? PyDict_SetItem(engine->listeners, (PyObject *)port, entry) : -1;
     Py_XDECREF(entry);
     if (status == 0)
@@ -114,10 +114,10 @@ static int add_listener(EngineObject *engine, PortObject *port, PyObject *functi
 static PyObject *listen(PyObject *self, PyObject *args)
 {
     PortObject *port;
-    PyObject *function;
-    if (!PyArg_ParseTuple(args, "O!O", &PortType, &port, &function) || engine_enter(ENGINE) < 0)
+    PyObject *sinks;
+    if (!PyArg_ParseTuple(args, "O!O!", &PortType, &port, &PyList_Type, &sinks) || engine_enter(ENGINE) < 0)
         return NULL;
-    return leave(self, add_listener(ENGINE, port, function));
+    return leave(self, add_listener(ENGINE, port, sinks));
 }
 
 /* Running */
@@ -287,6 +287,17 @@ static PyObject *set_clocks(PyObject *self, PyObject *args)
     return leave(self, status);
 }
 
+static PyObject *add_track(PyObject *self, PyObject *args)
+{
+    PyObject *model;
+    Track *track;
+    double time;
+    if (!PyArg_ParseTuple(args, "OO!d", &model, &TrackType, &track, &time) || engine_enter(ENGINE) < 0)
+        return NULL;
+    Atomic *atomic = record_of(ENGINE, model);
+    return leave(self, atomic ? engine_add_track(ENGINE, atomic, track, time) : -1);
+}
+
 static PyObject *owns(PyObject *self, PyObject *model)
 {
     return PyBool_FromLong(is_model(model) && ((ModelObject *)model)->engine == ENGINE);
@@ -302,6 +313,7 @@ PyMethodDef engine_methods[] = {
     {"use_codec", use_codec, METH_VARARGS, NULL},
     {"use_observers", use_observers, METH_O, NULL},
     {"listen", listen, METH_VARARGS, NULL},
+    {"track", add_track, METH_VARARGS, NULL},
     {"run", run, METH_VARARGS, NULL},
     {"pause", pause_run, METH_NOARGS, NULL},
     {"next_stamp", next_stamp, METH_NOARGS, NULL},

@@ -73,7 +73,7 @@ static int fill(PyObject *module)
 {
     PyTypeObject *const types[] = {&CellStateType, &CompiledStateType, &EngineType, &SchemaType,
                                    &MailboxesType, &ProgramType,       &ModelType,  &PortType,
-                                   &RankType,      &TraceQueueType,    &VerboseType};
+                                   &RankType,      &TraceQueueType,    &TrackType,  &VerboseType};
     PyMethodDef *const tables[] = {cell_functions,      model_functions,   native_functions,
                                    hierarchy_functions, flatten_functions, structure_functions,
                                    field_functions};

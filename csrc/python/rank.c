@@ -108,12 +108,22 @@ static void *take_record(SyncHost *host, Atomic *atomic)
     return PyObject_CallMethod(rank_of(host)->partition, "take_record", NULL);
 }
 
-static int commit(SyncHost *host, Atomic *atomic, void *record, double advance)
+static int commit(SyncHost *host, Atomic *atomic, Stamp stamp, void *record, double advance)
 {
     PyObject *entry = Py_BuildValue("(IdO)", atomic->index, advance, record);
     int status = entry ? PyList_Append(rank_of(host)->committed, entry) : -1;
     Py_XDECREF(entry);
     return status;
+}
+
+static void *take_readings(SyncHost *host, Atomic *atomic)
+{
+    return engine_read_tracks(rank_of(host)->engine, atomic);
+}
+
+static int commit_readings(SyncHost *host, Atomic *atomic, Stamp stamp, void *readings, double advance)
+{
+    return engine_add_readings(rank_of(host)->engine, atomic, stamp.time, readings);
 }
 
 static void retain(void *object)
@@ -193,7 +203,7 @@ static int prepare_thread(RankObject *self, const SyncOptions *options)
 {
     EngineObject *engine = self->engine;
     self->mailbox = &self->mailboxes->boxes[options->rank];
-    self->needs_gil = engine->native.watched || custom_scheduler_object(engine->kernel.scheduler);
+    self->needs_gil = self->host.record || custom_scheduler_object(engine->kernel.scheduler);
     engine->native.abandoned = &self->mailboxes->abandoned;
     for (uint32_t i = 0; i < engine->kernel.slot_count; i++) {
         Atomic *atomic = kernel_atomic(&engine->kernel, i);
@@ -215,13 +225,16 @@ static int begin(RankObject *self, SyncOptions options)
     if (!options_fit(self, &options) || !(self->committed = PyList_New(0)) || list_message_types(self) < 0 ||
         engine_enter(engine) < 0)
         return -1;
+    bool observed = PyTuple_GET_SIZE(engine->observers);
     self->host = (SyncHost){
         .send = self->mailboxes ? post_batch : send_batch,
         .receive = self->mailboxes ? take_batch : receive_batch,
         .find_receivers = find_receivers,
         .capture_failure = capture_failure,
-        .record = PyTuple_GET_SIZE(engine->observers) ? take_record : NULL,
-        .commit = commit,
+        .record = observed         ? take_record
+                  : engine->tracks ? take_readings
+                                   : NULL,
+        .commit = observed ? commit : commit_readings,
         .retain = retain,
         .release = release,
         .message_types = self->message_types.items,

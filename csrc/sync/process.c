@@ -160,7 +160,7 @@ int process_commit(Sync *sync, Process *process, Stamp stamp, Outcome *outcome)
         meter_add(&sync->kernel->meter, process->atomic->index, outcome->activity);
     if (LIKELY(!outcome->record))
         return 0;
-    int status = sync->host->commit(sync->host, process->atomic, outcome->record, outcome->advance);
+    int status = sync->host->commit(sync->host, process->atomic, stamp, outcome->record, outcome->advance);
     outcome_release(sync, outcome);
     return status < 0 ? kernel_fail(sync->kernel, FAULT_HOST, NULL, 0) : 0;
 }

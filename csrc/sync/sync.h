@@ -26,7 +26,7 @@ struct SyncHost {
     /* Optional. Describes the transition just made, for whoever watches the run. */
     void *(*record)(SyncHost *host, Atomic *atomic);
     /* The transition is final. The record stays the caller's. */
-    int (*commit)(SyncHost *host, Atomic *atomic, void *record, double advance);
+    int (*commit)(SyncHost *host, Atomic *atomic, Stamp stamp, void *record, double advance);
     /* Failures and records are counted references. */
     void (*retain)(void *object);
     void (*release)(void *object);

@@ -117,7 +117,7 @@ class Coordinator:
             clock=self._lagging_clock or engine.clock,
             bound=self._steering.next_bound(bound),
             owners=deployment.packed_owners(),
-            observed=bool(condition or run.listeners or run.tracers.tracers or run.observers),
+            observed=bool(condition) or run.is_watched,
             metered=self._steering.meters,
             conservative=settings.conservative,
             memoize=settings.memoize,
@@ -195,6 +195,9 @@ class Coordinator:
             self._release_segment()
             if error is not None or failures:
                 self._unload()
+        if error is None and not segment.order.observed:
+            for end in segment.ends.values():
+                self._run.recorder.extend_states(codec.loads(end.samples))
         if error is None and failures:
             engine.failed = True
             error = failures[0].failure.rebuild(codec.loads)

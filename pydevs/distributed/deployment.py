@@ -38,7 +38,7 @@ class Deployment:
         ranks = range(cluster.size)
         shares = [
             (
-                codec.dumps(run.settings.scheduler_of(rank)),
+                codec.dumps((run.settings.scheduler_of(rank), run.recorder.state_probes())),
                 shipping.pack_atomics(codec, engine, [self.atomics[index] for index in indices]),
             )
             for rank, indices in zip(ranks, self._shares(), strict=True)

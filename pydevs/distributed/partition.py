@@ -10,6 +10,7 @@ from time import monotonic
 from typing import Any
 
 from pydevs import _core, contents
+from pydevs.analysis.recorder import Recorder
 from pydevs.compiler import message_schemas
 from pydevs.distributed import shipping
 from pydevs.distributed.codec import Codec
@@ -39,10 +40,10 @@ def _global_generators() -> tuple[Any, Any]:
 class Partition:
     """It has every model of the tree, but only its own atomics have contents."""
 
-    def __init__(self, link: Link, codec: Codec, scheduler: bytes) -> None:
+    def __init__(self, link: Link, codec: Codec, setup: bytes) -> None:
         self._link = link
         self._codec = codec
-        self._scheduler = codec.loads(scheduler)
+        self._scheduler, probes = codec.loads(setup)
         root = codec.objects[0]
         self._atomics = [model for model in _core.list_models(root) if isinstance(model, AtomicDEVS)]
         ids = [atomic.model_id for atomic in self._atomics]
@@ -51,6 +52,8 @@ class Partition:
         for atomic, model_id in zip(self._atomics, ids, strict=True):
             atomic.model_id = model_id
         self._schemas = message_schemas(self._atomics)
+        self._recorder = Recorder(probes)
+        self._recorder.attach(self._engine)
         self._own: list[AtomicDEVS] = []
         self._arrivals: list[tuple[AtomicDEVS, Any]] = []
         self._record = b""
@@ -173,7 +176,9 @@ class Partition:
             progress, (_, last_step, self._pace) = self._progress(), self._rank.progress()
             self._executed += self._rank.counters()["executed"]
             failure = None if error is None else self.portable(error)
-            return Ended(progress, last_step, self._rank.counters(), failures, failure, self._drew_globally())
+            samples = self._codec.dumps(self._recorder.take_states())
+            counters = self._rank.counters()
+            return Ended(progress, last_step, counters, failures, failure, self._drew_globally(), samples)
         finally:
             self._rank.close()
 

@@ -72,6 +72,7 @@ class Ended(NamedTuple):
     model_failures: list[ModelFailure]
     failure: Failure | None  # of the rank itself
     drew_globally: bool
+    samples: bytes = b""  # pickled, of the recorded states; rank 0 takes its own in an observed run
 
 
 Reply = Answer | Progress | Readings | Alarm | Ended

@@ -53,13 +53,13 @@ class Worker:
     # Commands
 
     def load(
-        self, key: int, live: set[int], around: Any, scheduler: bytes, atomics: bytes, *structure: Any
+        self, key: int, live: set[int], around: Any, setup: bytes, atomics: bytes, *structure: Any
     ) -> None:
         def work() -> None:
             self._partitions = {other: kept for other, kept in self._partitions.items() if other in live}
             if around is not None:
                 _adopt_surroundings(*around)
-            self._partitions[key] = Partition(self._link, shipping.unpack_structure(*structure), scheduler)
+            self._partitions[key] = Partition(self._link, shipping.unpack_structure(*structure), setup)
             self._partitions[key].adopt(atomics)
 
         self._answer(work)
