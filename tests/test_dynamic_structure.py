@@ -1,6 +1,7 @@
 """Single rules of dynamic structure. The comparison with the oracle covers their combinations."""
 
 import gc
+import random
 import weakref
 
 import pytest
@@ -145,3 +146,18 @@ def test_removed_models_are_freed_while_the_simulator_lives(classic, nested):
     sim.setTerminationTime(6)
     sim.simulate()
     assert root.component_set[0].state == 3
+
+
+def test_members_of_long_lists_are_removed_in_any_order(classic):
+    senders, sinks = [timer(f"s{index}", 2) for index in range(100)], [Sink("a"), Sink("b")]
+    root = Net("root", *senders, *sinks)
+    shuffled = random.Random(0).sample(senders, len(senders))
+    for sink, order in zip(sinks, (senders, shuffled), strict=True):
+        for sender in order:
+            root.link(sender, sink)
+    doomed = random.Random(1).sample(senders, 90)
+    change_at(1, root, lambda: [root.removeSubModel(model) for model in doomed])
+    run(root, 5, classic=classic, dynamic=True)
+    for sink, order in zip(sinks, (senders, shuffled), strict=True):
+        assert sink.inp.inline == [sender.out for sender in order if sender not in doomed]
+        assert sum(map(len, sink.received)) == 10

@@ -2,6 +2,8 @@
 
 #include "python/model.h"
 
+enum { FRONT = 16 }; /* so many positions are searched without a hint */
+
 /* Afterwards `items` is a list. */
 static int make_list(Roster *roster)
 {
@@ -16,10 +18,16 @@ static int make_list(Roster *roster)
     return 0;
 }
 
+/* A port has one hint for all the rosters of a kind that it is on, so only long ones may use it. */
+static void remember(Listed *item, Hint hint, Py_ssize_t position)
+{
+    if (hint != HINT_NONE && position >= FRONT)
+        item->hints[hint] = (uint32_t)position;
+}
+
 int roster_append(Roster *roster, Listed *item, Hint hint)
 {
-    if (hint != HINT_NONE)
-        item->hints[hint] = (uint32_t)roster_size(roster);
+    remember(item, hint, roster_size(roster));
     if (roster->items)
         return make_list(roster) < 0 ? -1 : PyList_Append(roster->items, (PyObject *)item);
     roster->items = Py_NewRef((PyObject *)item);
@@ -35,7 +43,7 @@ static int close_holes(Roster *roster, Hint hint)
         if (item == Py_None)
             continue;
         if (hint != HINT_NONE && (is_port(item) || is_model(item)))
-            ((Listed *)item)->hints[hint] = (uint32_t)kept;
+            remember((Listed *)item, hint, kept);
         PyList_SET_ITEM(list, i, PyList_GET_ITEM(list, kept));
         PyList_SET_ITEM(list, kept++, item);
     }
@@ -43,16 +51,20 @@ static int close_holes(Roster *roster, Hint hint)
     return PyList_SetSlice(list, kept, PyList_GET_SIZE(list), NULL);
 }
 
-/* Items only move towards the front, so the search goes backwards from the hint first. */
+/* Searches the front, and then outwards from the hint, which may be old or from another roster. */
 static Py_ssize_t find(PyObject *list, PyObject *item, Py_ssize_t hint)
 {
     Py_ssize_t size = PyList_GET_SIZE(list);
-    for (Py_ssize_t i = hint < size ? hint : size - 1; i >= 0; i--)
+    for (Py_ssize_t i = 0; i < FRONT && i < size; i++)
         if (PyList_GET_ITEM(list, i) == item)
             return i;
-    for (Py_ssize_t i = hint + 1; i < size; i++)
-        if (PyList_GET_ITEM(list, i) == item)
-            return i;
+    Py_ssize_t start = hint < size ? hint : size - 1;
+    for (Py_ssize_t low = start, high = start + 1; low >= 0 || high < size; low--, high++) {
+        if (low >= 0 && PyList_GET_ITEM(list, low) == item)
+            return low;
+        if (high < size && PyList_GET_ITEM(list, high) == item)
+            return high;
+    }
     return -1;
 }
 
