@@ -6,13 +6,25 @@ import argparse
 import os
 import platform
 
-from benchmarks import activity, cells, kernels, scale, schedulers, structure, watching
+from benchmarks import (
+    activity,
+    cells,
+    hierarchy,
+    kernels,
+    replications,
+    scale,
+    schedulers,
+    structure,
+    watching,
+)
 from benchmarks.harness import Options
 
 SECTIONS = {
     "cells": cells.report,
     "kernels": kernels.report,
     "schedulers": schedulers.report,
+    "hierarchy": hierarchy.report,
+    "replications": replications.report,
     "scale": scale.report,
     "structure": structure.report,
     "activity": activity.report,
@@ -30,6 +42,8 @@ def main() -> None:
         "watching: the cost of recording and of activity tracking. "
         "cells: life as a cell space, beside numpy and on two ranks. "
         "structure: one structural change in a small and in a large model. "
+        "hierarchy: messages and time of hierarchical, flat and directly connected simulation. "
+        "replications: an experiment on one and two processes. "
         "scale: a million atomics, a long run, and the import time.",
     )
     parser.add_argument("sections", nargs="*", metavar="SECTION", help="default: kernels schedulers")

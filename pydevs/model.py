@@ -220,6 +220,11 @@ class CoupledDEVS(BaseDEVS):
         """Place the whole model on rank 0."""
         self.setLocation(0, force=True)
 
+    def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> dict[str, str]:
+        from pydevs.display.notebook import show_model
+
+        return show_model(self, include)
+
 
 _ABSTRACT = (BaseDEVS, AtomicDEVS, CoupledDEVS)
 

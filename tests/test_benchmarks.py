@@ -53,6 +53,19 @@ def test_structure():
     assert float(table["coupled, of 10, Classic"][2]) > 0
 
 
+def test_hierarchy():
+    table = rows("hierarchy")  # its last table: 20 days of GR4J
+    # Each day has 10 atomics that fire, 13 routes and 11 receivers, in 8 steps.
+    assert table["direct"][:6] == ["12", str(1 + 20 * 10), "0", str(20 * 13), str(1 + 20 * (10 + 11)), "0"]
+    assert table["flat"][1:4] == [str(20 * (10 + 8)), str(20 * 13), str(20 * 13)]
+    # Three routes leave a coupled model on their way, and four enter one.
+    assert table["hierarchical"][2:4] == [str(20 * (13 + 3)), str(20 * (13 + 4))]
+
+
+def test_replications():
+    assert float(rows("replications")["2 workers"][0]) > 0
+
+
 def test_an_unknown_section_is_refused():
     assert "there is no section 'speed'" in benchmark("speed").stderr
 

@@ -34,6 +34,11 @@ class DisplayMethods(Front):
         else:
             drawing.draw(self._run)
 
+    def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> dict[str, str]:
+        from pydevs.display.notebook import show_run
+
+        return show_run(self._run)
+
     def setShowProgress(self, progress: bool = True) -> None:
         """Show the simulated time during `simulate()`, in a terminal or a notebook."""
         if progress:

@@ -34,8 +34,12 @@ def quoted(text: str) -> str:
     return " + ".join(f'"{"".join(map(_escape, piece))}"' for piece in _pieces(wrapped, _PIECE))
 
 
-def _listed(attributes: dict[str, str]) -> str:
+def listed(attributes: dict[str, str]) -> str:
     return "[" + ", ".join(f"{name}={quoted(value)}" for name, value in attributes.items()) + "]"
+
+
+def rank_colour(rank: int) -> str:
+    return f"{(0.58 + rank * _GOLDEN_RATIO) % 1:.3f} 0.35 1"
 
 
 class Drawing:
@@ -62,10 +66,7 @@ class Drawing:
         if not self._coloured:
             return {"label": label}
         rank = int(model.location or 0)
-        return {
-            "label": f"{label}\nRank {rank}",
-            "fillcolor": f"{(0.58 + rank * _GOLDEN_RATIO) % 1:.3f} 0.35 1",
-        }
+        return {"label": f"{label}\nRank {rank}", "fillcolor": rank_colour(rank)}
 
     def edge_attributes(self, source: Port, target: Port) -> dict[str, str]:
         label = "" if self._hide_edge_labels else f"{source.getPortName()} -> {target.getPortName()}"
@@ -82,7 +83,7 @@ class Drawing:
                 enclosing.pop()
                 yield "}"
             if isinstance(model, AtomicDEVS):
-                yield f"m{number} {_listed(self.node_attributes(model))}"
+                yield f"m{number} {listed(self.node_attributes(model))}"
             elif isinstance(model, CoupledDEVS):
                 enclosing.append(model)
                 yield f"subgraph cluster{number} {{ label={quoted(str(model.getModelName()))}"
@@ -93,7 +94,7 @@ class Drawing:
             for source in model.OPorts if isinstance(model, AtomicDEVS) else ():
                 for target, _ in _core.find_routes(source):
                     if isinstance(target.host_DEVS, AtomicDEVS) and id(target.host_DEVS) in self._numbers:
-                        attributes = _listed(self.edge_attributes(source, target))
+                        attributes = listed(self.edge_attributes(source, target))
                         yield f"m{number} -> m{self._numbers[id(target.host_DEVS)]} {attributes}"
 
     def write(self, path: str) -> None:
