@@ -65,8 +65,9 @@ def test_gr4j_gives_the_flows_of_hydrogr(parameters):
         list(parameters), np.array(rain), np.array(evaporation), stores, np.zeros(20), np.zeros(40)
     )
     catchment = simulated(rain, evaporation, *parameters)
-    assert catchment.gauge.state == pytest.approx(list(flows), rel=1e-9)
-    assert [catchment.soil.state.level, catchment.store.state.level] == pytest.approx(list(stores), rel=1e-9)
+    # hydrogr rounds (9/4)**4 to seven digits.
+    assert catchment.gauge.state == pytest.approx(list(flows), rel=1e-6)
+    assert [catchment.soil.state.level, catchment.store.state.level] == pytest.approx(list(stores), rel=1e-6)
 
 
 def test_gr4j_without_evaporation_or_exchange_keeps_its_water():
