@@ -92,6 +92,7 @@ int history_roll_back(Sync *sync, Process *process, Stamp stamp)
     Entry *kept = &entries[first];
     process->output_done = kept->fired && stamp_equal(kept->stamp, stamp);
     if (process->output_done) {
+        history->in_lockstep = process->is_slow;
         outcome_release(sync, &kept->outcome);
         kept->done = false;
         kept->inputs = 0;

@@ -57,6 +57,7 @@ typedef struct History {
     VECTOR(Sent) sent;
     VECTOR(Counted) counted; /* on the meter, to be taken off again by a rollback */
     VECTOR(Memo) memos;      /* in no order */
+    bool in_lockstep;        /* a slow transition was undone by input for its own step */
     bool listed;             /* among the rank's `unsettled` */
 } History;
 

@@ -31,6 +31,10 @@ static void stop(Sync *sync)
 static bool may_run(Sync *sync, const Process *process)
 {
     const TimeWarp *warp = sync->protocol_state;
+    /* Such a transition would most likely be undone again, and waiting for its whole bag costs less. */
+    if (UNLIKELY(process->is_slow) && history_of(sync, process)->in_lockstep &&
+        key_phase(process->key) == PHASE_TRANSITION)
+        return !key_before(sync->verdict.gvt, process->key);
     if (LIKELY(warp->uncommitted < sync->options.history_limit) ||
         stamp_equal(key_stamp(process->key), key_stamp(sync->verdict.gvt)))
         return true;

@@ -59,6 +59,7 @@ typedef struct Process {
     EventVector inputs;   /* in order */
     size_t consumed;      /* how many of them its transitions have had */
     bool output_done;     /* that of its next internal transition */
+    bool is_slow;         /* its last transition took longer than a turn */
     uint32_t position;    /* in the queue, or NO_POSITION */
     Key key;              /* of its next work, or of the work that failed */
     double scheduled_for; /* the time that the scheduler has for it, if any */
@@ -138,6 +139,7 @@ struct Sync {
     EventVector outgoing;
     ByteVector *outboxes; /* for each rank */
     ByteVector scratch;
+    bool overran; /* the last turn with transitions took far too long, so the next one times each */
 
     Verdict verdict;
     uint32_t round; /* of the next report */

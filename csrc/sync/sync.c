@@ -81,8 +81,19 @@ void sync_free(Sync *sync)
     free(sync);
 }
 
-/* Returns 1 if there was work that could be done. */
-static int work_once(Sync *sync)
+/* The other ranks hear nothing while it runs, so they first get what is waiting for them. */
+static int time_transition(Sync *sync, Process *process, double turn_seconds)
+{
+    if (process->is_slow && wire_flush(sync) < 0)
+        return -1;
+    double began = monotonic_seconds();
+    int status = sync->protocol->transition(sync, process);
+    process->is_slow = monotonic_seconds() - began > turn_seconds;
+    return status;
+}
+
+/* Returns 1 if there was work that could be done. A slow transition begins a turn of its own. */
+static int work_once(Sync *sync, bool is_first, double turn_seconds)
 {
     Key key;
     Process *process;
@@ -97,22 +108,27 @@ static int work_once(Sync *sync)
         return 0;
     if (key_phase(key) == PHASE_OUTPUT)
         return sync->protocol->output(sync, process) < 0 ? -1 : 1;
+    if (UNLIKELY(process->is_slow) && !is_first)
+        return 0;
     sync->status.counters.executed++;
     sync->report.executed++;
+    if (UNLIKELY(process->is_slow || sync->overran))
+        return time_transition(sync, process, turn_seconds) < 0 ? -1 : 1;
     return sync->protocol->transition(sync, process) < 0 ? -1 : 1;
 }
 
 static int work(Sync *sync, size_t budget, double seconds)
 {
     double deadline = monotonic_seconds() + seconds;
-    for (size_t done = 0; done < budget; done++) {
-        if (done && done % WORK_BETWEEN_CLOCK_READS == 0 && monotonic_seconds() >= deadline)
+    uint64_t executed = sync->status.counters.executed;
+    size_t done = 0;
+    int status = 0;
+    while (done < budget && (status = work_once(sync, !done, seconds)) > 0)
+        if (++done % WORK_BETWEEN_CLOCK_READS == 0 && monotonic_seconds() >= deadline)
             break;
-        int status = work_once(sync);
-        if (status <= 0)
-            return status < 0 ? -1 : done > 0;
-    }
-    return 1;
+    if (sync->status.counters.executed > executed)
+        sync->overran = monotonic_seconds() > deadline + seconds;
+    return status < 0 ? -1 : done > 0;
 }
 
 static int answer(Sync *sync, bool worked)
