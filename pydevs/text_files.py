@@ -70,5 +70,7 @@ def _encoding_of(data: bytes) -> str:
 
 
 def _tidy(text: str) -> str:
+    if "\r" in text:
+        text = _LINE_END.sub("\n", text)
     # Files that were joined end to end have a mark at the start of each part.
-    return re.sub("(?m)^\ufeff+", "", _LINE_END.sub("\n", text))
+    return re.sub("(?m)^\ufeff+", "", text) if "\ufeff" in text else text

@@ -86,3 +86,16 @@ def test_a_placed_space_stays_whole():
 def test_a_partition_needs_its_ranks():
     with pytest.raises(DEVSException, match="uses rank 7, but the run has 3 ranks"):
         run_to(on_ranks(CellSpace("s", [0, 0], "1 1 { t }", partition=[0, 7])), 1)
+
+
+def test_slow_blocks_wait_for_each_other_after_one_rollback(monkeypatch):
+    monkeypatch.setattr("pydevs.distributed.testing.INFINITY", 0)  # the seconds in a turn
+    simulator = on_ranks(life.life(SOUP))
+    assert (run_to(simulator, 40).values == run_to(Simulator(life.life(SOUP)), 40).values).all()
+    assert all(rank.executed < rank.transitions + 10 for rank in simulator.statistics)
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_random_spaces_whose_transitions_are_all_slow(protocol, monkeypatch):
+    monkeypatch.setattr("pydevs.distributed.testing.INFINITY", 0)
+    assert sum(compare_on_ranks(seed, protocol)["messages"] for seed in range(6)) > 50

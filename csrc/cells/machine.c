@@ -193,8 +193,15 @@ INLINED int schedule_changes(const Machine *machine, Cells cells, const Instruct
     const double *latest = block_latest(block, (size_t)instruction->b);
     double tolerance = block->layout.tolerance;
     size_t width = cells.width;
-    uint64_t changed =
-        machine->mask & ~LANES_WHERE(numbers_equal(values[i], lane_value(cells, latest, i), tolerance));
+    uint64_t changed = machine->mask;
+    if (__builtin_popcountll(changed) > VECTOR_LANES) {
+        changed &= ~LANES_WHERE(numbers_equal(values[i], lane_value(cells, latest, i), tolerance));
+    } else {
+        EACH_MASKED_LANE(machine->mask)
+        {
+            changed ^= (uint64_t)numbers_equal(values[i], lane_value(cells, latest, i), tolerance) << i;
+        }
+    }
     EmissionVector *queued = NULL;
     double delay = 0;
     EACH_MASKED_LANE(changed)

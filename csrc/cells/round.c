@@ -132,6 +132,20 @@ static inline int keep_if_flagged(Block *block, Emission emission, void *context
     return wanted && VECTOR_PUSH(*search->found, emission) < 0 ? block_no_memory(block) : 0;
 }
 
+/* The search of a run with transport delay, in which few emissions are wanted. */
+static int search_plainly(Block *block, const Run *run, Search *search)
+{
+    const uint8_t *flags = block->layout.flags;
+    const Emission *end = run->emissions.items + run->emissions.count;
+    size_t ports = block->layout.ports;
+    CellFlag flag = search->flag;
+    for (const Emission *emission = run->emissions.items; emission < end; emission++)
+        if (UNLIKELY((flags[emission->cell] & flag) || emission->port >= ports) &&
+            keep_if_flagged(block, *emission, search) < 0)
+            return -1;
+    return 0;
+}
+
 int block_due(Block *block, CellFlag flag, EmissionVector *found)
 {
     Search search = {flag, found};
@@ -140,7 +154,8 @@ int block_due(Block *block, CellFlag flag, EmissionVector *found)
     if (queue_find_due(block) < 0)
         return -1;
     for (size_t i = 0; i < block->due.count; i++)
-        if (visit_run(block, block->due.items[i], keep_if_flagged, &search) < 0)
+        if ((block->layout.inertial ? visit_run(block, block->due.items[i], keep_if_flagged, &search)
+                                    : search_plainly(block, block->due.items[i], &search)) < 0)
             return -1;
     return 0;
 }

@@ -43,6 +43,9 @@ static int run_round(CellState *state, Kernel *kernel, bool emits)
     Block *block = &state->block;
     int noticed = count_kinds_noticed(block);
     int64_t polls = block->progress.evaluations / EVALUATIONS_BETWEEN_POLLS;
+    if (state->is_filmed && kernel->clock.time != block->progress.now &&
+        discard(PyObject_CallMethod((PyObject *)state, "film", "d", kernel->clock.time)) < 0)
+        return -1;
     block->scale = kernel->scale;
     block->round_limit = kernel->zero_time_limit;
     state->busy = true;

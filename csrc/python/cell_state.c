@@ -247,6 +247,7 @@ static PyMethodDef methods[] = {
 
 static PyMemberDef members[] = {
     {"classic", T_BOOL, offsetof(CellState, classic), READONLY, NULL},
+    {"is_filmed", T_BOOL, offsetof(CellState, is_filmed), 0, NULL},
     {"now", T_DOUBLE, offsetof(CellState, block.progress.now), READONLY, NULL},
     {"started", T_LONGLONG, offsetof(CellState, block.progress.started), READONLY, NULL},
     {"evaluations", T_LONGLONG, offsetof(CellState, block.progress.evaluations), READONLY, NULL},

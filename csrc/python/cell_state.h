@@ -14,6 +14,7 @@ typedef struct CellState {
     Py_buffer arrays[CELL_ARRAYS]; /* what the layout points to */
     int array_count;
     char classic;      /* the engine that runs it uses Classic DEVS */
+    char is_filmed;    /* its `film` is called before each new instant */
     bool busy;         /* in a round */
     int64_t host_cell; /* for which a Python rule is being called, or -1 */
     int32_t host_origin;

@@ -198,11 +198,14 @@ def _flag_images(box: Box, flags: Array) -> None:
 def _flag_exports(design: Design, box: Box, flags: Array, owners: Array, number: int) -> list[int]:
     """Flag the cells that other blocks see, and return the numbers of those blocks."""
     around = box.fill(np.empty(box.extent, owners.dtype), owners, _NOBODY)
-    own, foreign = around[box.core] == number, (around != number) & (around != _NOBODY)
+    foreign = np.nonzero((around != number) & (around != _NOBODY))
     watchers: set[int] = set()
     for offset in set(design.reachable_offsets()):
-        behind = box.shifted(tuple(-step for step in offset))
-        seen = own & foreign[behind]
-        flags[box.core][seen] |= EXPORTED
-        watchers.update(np.unique(around[behind][seen]).tolist())
+        seen = [places + step for places, step in zip(foreign, offset, strict=True)]
+        is_own = np.ones(len(seen[0]), bool)
+        for places, span in zip(seen, box.core, strict=True):
+            is_own &= (span.start <= places) & (places < span.stop)
+        is_own[is_own] = around[tuple(places[is_own] for places in seen)] == number
+        flags[tuple(places[is_own] for places in seen)] |= EXPORTED
+        watchers.update(np.unique(around[foreign][is_own]).tolist())
     return sorted(watchers)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import product
 from math import prod
 from typing import Any
 
@@ -61,21 +62,25 @@ class Box:
 
     def fill(self, target: Array, whole: Array, outside: Any) -> Array:
         """Copy the box's part of an array that has the shape of the space. Return the target."""
-        target[...] = outside
-        places = [
-            np.arange(corner, corner + extent)
-            for corner, extent in zip(self.corner, self.extent, strict=True)
-        ]
-        if self.wrapped:
-            target[...] = whole[np.ix_(*(axis % size for axis, size in zip(places, self.shape, strict=True)))]
-            return target
-        inside = [axis[(axis >= 0) & (axis < size)] for axis, size in zip(places, self.shape, strict=True)]
-        here = tuple(
-            slice(axis[0] - corner, axis[-1] + 1 - corner)
-            for axis, corner in zip(inside, self.corner, strict=True)
-        )
-        target[here] = whole[tuple(slice(axis[0], axis[-1] + 1) for axis in inside)]
+        if not self.wrapped:
+            target[...] = outside
+        axes = zip(self.corner, self.extent, self.shape, strict=True)
+        for parts in product(*(_overlaps(*axis, self.wrapped) for axis in axes)):
+            here, there = zip(*parts, strict=True)
+            target[here] = whole[there]
         return target
+
+
+def _overlaps(corner: int, extent: int, size: int, wrapped: bool) -> list[tuple[slice, slice]]:
+    """The parts of one axis of a box that stand for cells, each with its place in the space."""
+    parts, start = [], corner
+    while start < corner + extent:
+        lap, place = divmod(start, size)
+        length = min(size - place, corner + extent - start)
+        if wrapped or lap == 0:
+            parts.append((slice(start - corner, start - corner + length), slice(place, place + length)))
+        start += length
+    return parts
 
 
 def _bounds(owned: Array) -> tuple[slice, ...]:

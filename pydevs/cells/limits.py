@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import prod
 
+from pydevs.errors import DEVSException
+
 MOST_CELLS = 100_000_000
 MOST_VALUES = 500_000_000  # of all ports and variables in a block, with its halo
 MOST_DIMENSIONS = 16
@@ -23,3 +25,11 @@ def shape_problem(shape: Sequence[int]) -> str | None:
     if prod(shape) > MOST_CELLS:
         return f"a cell space has at most {MOST_CELLS:,} cells, not {prod(shape):,}"
     return None
+
+
+def check_frames(count: float, shape: Sequence[int], space: str) -> None:
+    if count * prod(shape) > MOST_VALUES:
+        raise DEVSException(
+            f"{count:,} frames of space '{space}' are more than the limit of {MOST_VALUES:,} values; "
+            "record with a longer time in `every`"
+        )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -167,6 +168,16 @@ class CellSpace(CoupledDEVS):
             texts.append(same[0].text + (f" ({times} such cases)" if times > 1 else ""))
         return texts
 
+    def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> dict[str, Any]:
+        """Jupyter shows the values as a heat map."""
+        from pydevs.cells import pictures
+
+        text = f"<CellSpace {self.design.name!r} of shape {self.shape}>"
+        try:
+            return {"image/png": pictures.png(self.values, self.design.name), "text/plain": text}
+        except DEVSException as error:
+            return {"text/plain": f"{text}\nFor a heat map, {error.args[0]}"}
+
     def _split(self, ranks: int) -> None:
         """Replace the blocks by one for each rank, unless the space has been placed whole or has run."""
         if self.location is not None or any(block.state.started for block in self.blocks):
@@ -189,9 +200,11 @@ class CellSpace(CoupledDEVS):
             ]
         used = [rank for rank in range(ranks) if (owners == rank).any()]
         blocks = {rank: Block(f"cells{rank}", design, zones, fields, owners, rank) for rank in used}
-        self._use_blocks(blocks)
         for rank, block in blocks.items():
             block.location = rank
+            for reel in self.blocks[0].state.reels:
+                block.state.add_reel(replace(reel, shots=[]))
+        self._use_blocks(blocks)
 
     def _use_blocks(self, blocks: dict[int, Block]) -> None:
         for block in self.blocks:
@@ -208,13 +221,10 @@ class CellSpace(CoupledDEVS):
     def _gather(self, plane: int) -> Array:
         whole: Array = np.empty(self.shape)
         for block in self.blocks:
-            state, box = block.state, block.state.box_of_cells
-            part = state.unbox_all(state.arrays["planes"][plane][box.core])
+            part = block.state.look(plane)
             if part.dtype == object:
                 whole = whole.astype(object)
-            np.copyto(
-                whole[box.in_space], part, where=len(self.blocks) == 1 or state.arrays["zones"][box.core] > 0
-            )
+            block.state.paste(part, whole)
         return whole
 
     def _spread(self, value: Any, what: str) -> Array:

@@ -9,8 +9,10 @@ import numpy as np
 from pydevs import _core
 from pydevs.cells.box import Array, Box
 from pydevs.cells.design import Design
+from pydevs.cells.limits import check_frames
 from pydevs.cells.neighbourhoods import show_position
 from pydevs.cells.python_rules import Cell
+from pydevs.cells.reel import Reel
 from pydevs.errors import DEVSException, add_note, warn
 
 RECORD = np.dtype([("time", "f8"), ("value", "f8"), ("cell", "u4"), ("port", "i4")])
@@ -55,6 +57,7 @@ class BlockState(_core.CellState):
     arrays: dict[str, Array]
     settings: tuple[Any, ...]
     centre: int  # the cell's own place in its neighbourhood
+    reels: tuple[Reel, ...] = ()
     _warned: int = 0  # a bit for each kind of notice
 
     @classmethod
@@ -71,7 +74,10 @@ class BlockState(_core.CellState):
         return (
             _revive,
             (self.arrays, self.settings, self.export_state()),
-            {name: value for name, value in vars(self).items() if name != "arrays"},
+            (
+                {name: value for name, value in vars(self).items() if name != "arrays"},
+                {"is_filmed": self.is_filmed},
+            ),
         )
 
     def __str__(self) -> str:
@@ -87,6 +93,22 @@ class BlockState(_core.CellState):
             objects[index] = value = self.unbox(values[index])
             found |= isinstance(value, tuple)
         return objects if found else values
+
+    def look(self, plane: int) -> Array:
+        """The values in the core of the box, which may be a view of them."""
+        return self.unbox_all(self.arrays["planes"][plane][self.box_of_cells.core])
+
+    def paste(self, part: Array, whole: Array) -> None:
+        """Copy its own cells from what `look` gave to an array whose last axes are those of the space."""
+        box = self.box_of_cells
+        np.copyto(whole[(..., *box.in_space)], part, where=self.arrays["zones"][box.core] > 0)
+
+    def add_reel(self, reel: Reel) -> None:
+        self.reels, self.is_filmed = (*self.reels, reel), True
+
+    def shots_so_far(self, number: int) -> list[tuple[float, Array]]:
+        reel = self.reels[number]
+        return [*(shot for shot in reel.shots if shot[0] < self.now), (self.now, self.look(reel.plane))]
 
     def list_notices(self) -> list[Notice]:
         return [
@@ -104,6 +126,14 @@ class BlockState(_core.CellState):
         except Exception as error:
             add_note(error, f"pydevs: in the rule of {self._show(index)}")
             raise
+
+    def film(self, next_instant: float) -> None:
+        """Keep how the last instant left the cells, if a frame falls before the next."""
+        for reel in self.reels:
+            reel.forget_from(self.now)
+            if reel.first_frame(self.now) < reel.first_frame(next_instant):
+                check_frames(len(reel.shots) + 1, self.design.shape, self.design.name)
+                reel.shots.append((self.now, self.look(reel.plane).copy()))
 
     def warn(self) -> None:
         for notice in self.list_notices() if self.design.warns else ():

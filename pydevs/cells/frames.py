@@ -1,0 +1,148 @@
+"""Records what a cell space looks like as time goes by."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pydevs import checks
+from pydevs.cells.box import Array
+from pydevs.cells.limits import check_frames
+from pydevs.cells.reel import Reel
+from pydevs.cells.source import fold
+from pydevs.cells.space import CellSpace
+from pydevs.errors import DEVSException
+
+if TYPE_CHECKING:
+    from pydevs.run import Run
+
+
+def record_frames(run: Run, space: CellSpace, what: str | None = None, every: float | None = None) -> Frames:
+    """Record a neighbour port or state variable from now on: at multiples of `every`, or at each instant."""
+    run.check_idle()
+    if not (isinstance(space, CellSpace) and run.contains(space)):
+        raise DEVSException(f"{space!r} is not a cell space of this simulation")
+    names = space.design.names
+    planes = {name: len(names.ports) + number for name, number in names.variables.items()} | {**names.ports}
+    label = "out" if what is None else fold(str(what))
+    plane = checks.choice(label, "a neighbour port or state variable", planes)
+    if every is not None:
+        every = checks.positive(every, "the time between frames")
+    for block in space.blocks:
+        block.state.add_reel(Reel(plane, label, run.time, every))
+    return Frames(run, space, len(space.blocks[0].state.reels) - 1)
+
+
+class Frames:
+    """`values[i]` is the space at the end of the instant `times[i]`. Both grow as the simulation runs."""
+
+    def __init__(self, run: Run, space: CellSpace, reel: int) -> None:
+        label = space.blocks[0].state.reels[reel].label
+        self.name = space.design.name + ("" if label == "out" else f".{label}")
+        self._source: tuple[Run, CellSpace, int] | None = run, space, reel
+        self._cached: tuple[Array, Array] = np.empty(0), np.empty((0, *space.shape))
+        self._cached_at: object = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle or copy has the frames so far, and not the simulation."""
+        return {"name": self.name, "_source": None, "_cached": self._columns()}
+
+    def close(self) -> None:
+        """Keep the frames so far, and follow the simulation no longer."""
+        self._columns()
+        self._source = None
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __repr__(self) -> str:
+        return f"<Frames {self.name!r}: {len(self):,} of shape {self.values.shape[1:]}>"
+
+    @property
+    def times(self) -> Array:
+        """When each frame was taken."""
+        return self._columns()[0]
+
+    @property
+    def values(self) -> Array:
+        """An array with an axis for time before those of the space. It holds objects if some are tuples."""
+        return self._columns()[1]
+
+    def at(self, time: float) -> Array:
+        """The last frame that was taken at or before this time."""
+        return self.values[self._index(time)]  # type: ignore[no-any-return]
+
+    def plot(self, time: float | None = None, ax: Any = None, *, layer: Any = None, **style: Any) -> Any:
+        """Draw a heat map of the frame at that time, or of the last, and return its matplotlib axes.
+
+        Without a time, a space of one dimension shows all its frames, a row each. `layer` gives the
+        coordinates beyond the first two, and `style` goes to `imshow`.
+        """
+        from pydevs.cells import pictures
+
+        index = self._index(np.inf if time is None else time)
+        if time is None and self.values.ndim == 2:
+            return pictures.history_map(self.times, self.values, self.name, ax, style)
+        title = pictures.caption(self.name, self.times[index])
+        return pictures.heat_map(
+            pictures.sheets(self.values[index : index + 1], layer)[0], title, ax, style
+        ).axes
+
+    def animate(self, *, fps: float = 10, most: int = 100, layer: Any = None, **style: Any) -> Any:
+        """Return a matplotlib animation of at most `most` frames, evenly picked. Jupyter plays it."""
+        from pydevs.cells import pictures
+
+        count = self._index(np.inf) + 1
+        picked = (
+            np.linspace(0, count - 1, min(count, checks.whole(most, "the most frames", 2)))
+            .round()
+            .astype(int)
+        )
+        titles = [pictures.caption(self.name, time) for time in self.times[picked]]
+        return pictures.animation(
+            pictures.sheets(self.values[picked], layer),
+            titles,
+            checks.positive(fps, "the frames a second"),
+            style,
+        )
+
+    def _index(self, time: float) -> int:
+        if time != np.inf:
+            time = checks.number(time, "the time of a frame")
+        index = int(np.searchsorted(self.times, time, "right")) - 1
+        if index < 0:
+            raise DEVSException(f"{self!r} has no frame at or before time {time:g}")
+        return index
+
+    def _columns(self) -> tuple[Array, Array]:
+        if self._source is not None:
+            run, space, reel = self._source
+            run.collect()
+            progress = run.time, space.evaluations, run.engine and run.engine.clock
+            if progress != self._cached_at:
+                self._cached, self._cached_at = _develop(run, space, reel), progress
+        return self._cached
+
+
+def _develop(run: Run, space: CellSpace, number: int) -> tuple[Array, Array]:
+    """Join the shots of all blocks into frames."""
+    reel = space.blocks[0].state.reels[number]
+    shots = [block.state.shots_so_far(number) for block in space.blocks]
+    firsts = [[reel.first_frame(time) for time, _ in own] for own in shots]
+    if reel.every is None:
+        times = frames = np.unique(np.concatenate(firsts))
+        check_frames(len(frames), space.shape, space.design.name)
+    else:
+        first, last = reel.first_frame(reel.start), reel.last_frame(run.time)
+        check_frames(last - first + 1, space.shape, space.design.name)
+        frames = np.arange(first, last + 1)
+        times = np.array([run.on_grid(frame * reel.every) for frame in frames.tolist()], float)
+    has_tuples = any(shot.dtype == object for own in shots for _, shot in own)
+    values = np.empty((len(frames), *space.shape), object if has_tuples else float)
+    for block, own, starts in zip(space.blocks, shots, firsts, strict=True):
+        bounds = [*np.searchsorted(frames, starts), len(frames)]
+        for (_, shot), begin, end in zip(own, bounds, bounds[1:], strict=False):
+            block.state.paste(shot, values[begin:end])
+    times.flags.writeable = values.flags.writeable = False
+    return times, values

@@ -1,0 +1,102 @@
+"""Heat maps and animations of cell values, by matplotlib."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pydevs.cells.box import Array
+from pydevs.errors import DEVSException
+from pydevs.extras import require
+
+_SIZE = (5.6, 4.2)  # inches
+_LONGEST_SIDE = 4  # times the other, for cells to be drawn square
+
+
+def caption(name: str, time: float) -> str:
+    return f"{name} at time {time:.10g}"
+
+
+def sheets(frames: Array, layer: Any = None) -> Array:
+    """Rows and columns of numbers for each frame. A tuple counts as its first item."""
+    further = frames.ndim - 3
+    if further < 0:
+        frames = frames[:, np.newaxis]
+    place = [0] * further if layer is None else np.atleast_1d(layer).tolist()
+    sizes = frames.shape[3:]
+    if len(place) != len(sizes) or not all(
+        isinstance(index, int) and 0 <= index < size for index, size in zip(place, sizes, strict=True)
+    ):
+        raise DEVSException(
+            f"the axes beyond the first two have the sizes {sizes}, so there is no layer {layer!r}"
+        )
+    frames = frames[(..., *place)]
+    return np.vectorize(_first_number, [float])(frames) if frames.dtype == object else frames
+
+
+def _first_number(value: Any) -> Any:
+    return next(iter(value), np.nan) if isinstance(value, tuple) else value
+
+
+def _own_axes() -> Any:
+    """Axes that pyplot does not know of, so that a notebook does not show them a second time."""
+    return require("matplotlib.figure", "analysis").Figure(_SIZE, layout="constrained").subplots()
+
+
+def _axes(ax: Any) -> Any:
+    return require("matplotlib.pyplot", "analysis").subplots(layout="constrained")[1] if ax is None else ax
+
+
+def _decorate(ax: Any, picture: Any, title: str) -> None:
+    ax.set_title(title, parse_math=False)
+    ax.figure.colorbar(picture, ax=ax)
+    ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+
+
+def heat_map(sheet: Array, title: str, ax: Any, style: Mapping[str, Any]) -> Any:
+    """Return the image. Undefined cells stay blank."""
+    ax = _axes(ax)
+    aspect = "equal" if max(sheet.shape) <= _LONGEST_SIDE * min(sheet.shape) else "auto"
+    image = ax.imshow(sheet, **{"aspect": aspect, **style})
+    _decorate(ax, image, title)
+    ax.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    return image
+
+
+def history_map(times: Array, rows: Array, title: str, ax: Any, style: Mapping[str, Any]) -> Any:
+    """Time runs downwards, and each row lasts until the next. Return the axes."""
+    ax = _axes(ax)
+    last = times[-1] + (np.diff(times).min() if len(times) > 1 else 1)
+    edges = np.arange(rows.shape[1] + 1) - 0.5
+    _decorate(ax, ax.pcolormesh(edges, [*times, last], sheets(rows)[:, 0], **style), title)
+    ax.set(xlabel="cell", ylabel="time", ylim=(last, times[0]))
+    return ax
+
+
+def png(values: Array, title: str) -> bytes:
+    file = io.BytesIO()
+    heat_map(sheets(values[np.newaxis])[0], title, _own_axes(), {}).figure.savefig(file, format="png")
+    return file.getvalue()
+
+
+def animation(frames: Array, titles: Sequence[str], fps: float, style: Mapping[str, Any]) -> Any:
+    defined = frames[np.isfinite(frames)]
+    if defined.size and "norm" not in style:
+        style = {"vmin": defined.min(), "vmax": defined.max(), **style}
+    image = heat_map(frames[0], titles[0], _own_axes(), style)
+    # Laying out each frame anew would take most of the time.
+    image.figure.draw_without_rendering()
+    image.figure.set_layout_engine(None)
+
+    def show(index: int) -> None:
+        image.set_data(frames[index])
+        image.axes.title.set_text(titles[index])
+
+    movie = require("matplotlib.animation", "analysis").FuncAnimation(
+        image.figure, show, len(frames), interval=1000 / fps
+    )
+    movie._repr_html_ = movie.to_jshtml  # matplotlib's own waits for a global setting
+    return movie
