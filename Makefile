@@ -24,6 +24,8 @@ ifneq ($(or $(VENV_PYTHON),none),$(WANTED_PYTHON))
 endif
 
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+# pip does this for a wheel. Without it, a Python that may not write bytecode compiles pydevs at each start.
+PRECOMPILE := $(BIN)/python -m compileall -q pydevs
 
 .PHONY: demo test bench lint lint-python lint-c format sanitize clean
 
@@ -65,10 +67,12 @@ $(VENV)/pyvenv.cfg:
 
 $(VENV)/.built: $(BUILD_INPUTS) $(VENV)/pyvenv.cfg
 	$(INSTALL) .
+	@$(PRECOMPILE)
 	@touch $@
 
 $(VENV)/.test-tools: $(BUILD_INPUTS) $(VENV)/pyvenv.cfg
 	$(INSTALL) '.[test,bench,all,mpich]'
+	@$(PRECOMPILE)
 	@touch $@ $(VENV)/.built
 
 $(VENV)/.lint-tools: pyproject.toml $(VENV)/pyvenv.cfg

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import gc
+import os
 from collections.abc import Sequence
 
 from pydevs import __version__
@@ -74,6 +76,13 @@ def _add_cdpp_options(parser: argparse.ArgumentParser) -> None:
 
 def _cdpp(arguments: argparse.Namespace) -> None:
     cluster = launch.join()  # only rank 0 reads the files
-    from pydevs.cdpp import command
-
+    # Most of a short run is start-up, which numpy's idle threads and the collector would each lengthen.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    collects = gc.isenabled()
+    gc.disable()
+    try:
+        from pydevs.cdpp import command
+    finally:
+        if collects:
+            gc.enable()
     raise SystemExit(command.main(arguments, cluster.size if cluster else arguments.ranks or 1))

@@ -116,6 +116,13 @@ def test_zones_override_each_other_and_are_cut_to_an_open_space(load_text):
     assert model.spaces["s"].values.tolist() == [[0, 1, 1], [0, 1, (2,)]]
 
 
+def test_notes_below_the_last_rule_are_ignored_but_not_between_rules(load_text):
+    with pytest.warns(DEVSWarning, match="line 15, column 1: the text after the last rule"):
+        load_text(space_text(sections="# Notes (by me)"))
+    with pytest.raises(DEVSException, match="line 15, column 1: '#' has no meaning"):
+        load_text(space_text(sections="# Notes\nrule : 1 1 { t }"))
+
+
 def test_a_link_from_cell_to_cell(load_text):
     model = load_text(space_text("initialRowValue : 0 700\nlink : out@s(0,0) in@s(1,2)"))
     assert run_to(Simulator(model), 1).spaces["s"].values[1, 2] == 7

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -20,7 +20,7 @@ from pydevs.port import Port
 
 Timed = Iterator[tuple[float, str]]
 
-_ROWS_AT_ONCE = 1 << 16
+_ROWS_AT_ONCE = 1 << 18
 _time_text = lru_cache(maxsize=16)(show_time)
 
 
@@ -38,16 +38,33 @@ def _in_time_order(streams: list[Timed]) -> Iterator[str]:
     return (line for _, line in heapq.merge(*streams, key=lambda timed: timed[0]))
 
 
-def _rows(
-    space: CellSpace, times: Array, cells: Array, ports: Array, values: Array, between: str
-) -> Iterator[Any]:
-    """The arrays as Python objects, a slice at a time, with the coordinates of each cell as text."""
+def _texts(values: Array, show: Callable[[Any], str]) -> Array:
+    """The text of each value. Few differ, so each is made once."""
+    if values.dtype == object:
+        return np.array([show(value) for value in values], object)
+    _, firsts, places = np.unique(values.view(f"i{values.itemsize}"), return_index=True, return_inverse=True)
+    return np.array([show(value) for value in values[firsts].tolist()], object)[places]
+
+
+def _cell_texts(space: CellSpace, cells: Array, between: str, show: Callable[[str, int], str]) -> Array:
+    """`show` gets the coordinates as text, and the index."""
+    distinct, places = np.unique(cells, return_inverse=True)
     form = between.join(["%d"] * len(space.shape))
+    positions = zip(*(axis.tolist() for axis in np.unravel_index(distinct, space.shape)), strict=True)
+    return np.array(
+        [show(form % position, cell) for position, cell in zip(positions, distinct.tolist(), strict=True)],
+        object,
+    )[places]
+
+
+def _by_instant(times: Array, columns: Callable[[slice], list[Array]]) -> Timed:
+    """Join the texts that `columns` gives for a slice of the rows."""
     for start in range(0, len(times), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
-        places = zip(*(axis.tolist() for axis in np.unravel_index(cells[part], space.shape)), strict=True)
-        columns = (column[part].tolist() for column in (times, cells, ports, values))
-        yield from zip((form % place for place in places), *columns, strict=True)
+        table = np.column_stack(columns(part))
+        instants, firsts = np.unique(times[part], return_index=True)
+        for time, rows in zip(instants.tolist(), np.split(table, firsts[1:]), strict=True):
+            yield time, "".join(rows.ravel().tolist())
 
 
 def output_lines(experiment: Experiment, numbers: NumberFormat) -> Iterator[str]:
@@ -96,9 +113,16 @@ def _changes(space: CellSpace, default: Value) -> Timed:
     changed = changed[np.argsort(times[changed], kind="stable")]
 
     model, fields = _csv_field(space.name), [_csv_field(name) for name in names]
-    cells, ports = np.divmod(keys[changed], len(names))
-    for place, time, _, port, value in _rows(space, times[changed], cells, ports, values[changed], ":"):
-        yield time, f"{show_value(time)},{model},{place},{fields[port]},{show_value(value)}\n"
+    times, values, (cells, ports) = times[changed], values[changed], np.divmod(keys[changed], len(names))
+    return _by_instant(
+        times,
+        lambda part: [
+            _texts(times[part], lambda time: f"{show_value(time)},{model},"),
+            _cell_texts(space, cells[part], ":", lambda place, _: place),
+            _texts(ports[part], lambda port: f",{fields[port]},"),
+            _texts(values[part], lambda value: f"{show_value(value)}\n"),
+        ],
+    )
 
 
 # The log
@@ -131,14 +155,25 @@ class Log:
         history, whole, first = space.history(), self._label(space), self._serials[space.name] + 1
         shown = len(space.design.names.ports)
         names = [f"out_{name}" if 0 < port < shown else name for port, name in enumerate(history.port_names)]
-        for place, time, index, port, value in _rows(
-            space, history.times, history.cells, history.ports, history.values, ","
-        ):
-            cell = f"{space.name}({place})({first + index:02})"
-            if port < history.first_input:
-                yield from self._line("Y", time, cell, names[port], value, whole)
-            else:
-                yield from self._line("X", time, whole, names[port], value, cell)
+        wanted = np.where(history.ports < history.first_input, "Y" in self._kinds, "X" in self._kinds)
+        times, cells, ports, values = (column[wanted] for column in history[:4])
+
+        def columns(part: slice) -> list[Array]:
+            is_output = ports[part] < history.first_input
+            labels = _cell_texts(
+                space, cells[part], ",", lambda place, index: f"{space.name}({place})({first + index:02})"
+            )
+            return [
+                _texts(is_output, lambda is_y: f"0 / L / {'Y' if is_y else 'X'} / "),
+                _texts(times[part], lambda time: f"{show_time(time)} / "),
+                np.where(is_output, labels, whole),
+                _texts(ports[part], lambda port: f" / {names[port]} / "),
+                _texts(values[part], lambda value: f"{self._numbers.show(value)} / "),
+                np.where(is_output, whole, labels),
+                np.full(len(labels), "\n", object),
+            ]
+
+        return _by_instant(times, columns)
 
     def _component_lines(self, tap: Recorder) -> Timed:
         receivers = {port.inline[0]: _receivers(port.inline[0]) for port in tap.IPorts}

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pydevs.cdpp.words import Word
 from pydevs.cells.compiler import CONSTANTS, suggest
 from pydevs.cells.source import Piece, Source, Spliced, quote
-from pydevs.errors import DEVSException
+from pydevs.errors import DEVSException, warn
 
 _TOKEN = re.compile(
     r"""\[(?P<section>[^][{},:\n]*)\]
@@ -57,6 +57,18 @@ class Section:
         return Spliced(
             [Piece(source, run[0].offset, run[-1].offset + len(run[-1].text)) for run in runs], "\n"
         )
+
+    def rules(self) -> Source:
+        """The rules as one text. Published models have notes below the last, which CD++ never reads."""
+        self.first("rule")
+        last = self._runs["rule"][-1]
+        end = max((index for index, word in enumerate(last, 1) if "}" in word.text), default=len(last))
+        if notes := last[end:]:
+            between = notes[0].source.text[last[end - 1].offset : notes[0].offset]
+            if "\n" in between and not any(word.text == "rule" or "{" in word.text for word in notes):
+                warn(f"{notes[0].source.where(notes[0].offset)}: the text after the last rule is ignored")
+                del last[end:]
+        return self.text("rule")
 
     def pairs(self, key: str, form: str) -> list[tuple[Word, Word]]:
         words = self.words(key)

@@ -105,7 +105,7 @@ class SpaceReader:
 
     def _rules(self, name: Word) -> Source:
         if name.text not in self._rule_lists:
-            self._rule_lists[name.text] = self._sections.named(name).text("rule")
+            self._rule_lists[name.text] = self._sections.named(name).rules()
         return self._rule_lists[name.text]
 
     def _rules_with_fallbacks(self, first: Word) -> tuple[Source, ...]:
