@@ -1,5 +1,6 @@
 # make demo      simulate a model and show its speed
 # make test      run the tests; PYTEST_ARGS='-k cli' selects some
+# make trials    compare 2,000 random distributed runs with sequential ones; TRIALS='COUNT FIRST_SEED'
 # make bench     print the benchmark tables; BENCH_ARGS='--quick' or '--help'
 # make lint      check the Python and C sources
 # make format    format them
@@ -27,7 +28,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --ed
 # pip does this for a wheel. Without it, a Python that may not write bytecode compiles pydevs at each start.
 PRECOMPILE := $(BIN)/python -m compileall -q pydevs
 
-.PHONY: demo test bench lint lint-python lint-c format sanitize clean
+.PHONY: demo test trials bench lint lint-python lint-c format sanitize clean
 
 demo: $(VENV)/.built
 	@$(BIN)/python -m pydevs.examples.demo
@@ -35,6 +36,10 @@ demo: $(VENV)/.built
 # The path makes the tests find the mpiexec that belongs to the installed MPI.
 test: $(VENV)/.test-tools
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m pytest $(PYTEST_ARGS)
+
+TRIALS ?= 2000
+trials: $(VENV)/.built
+	$(BIN)/python tests/network_trials.py $(TRIALS)
 
 bench: $(VENV)/.test-tools
 	@$(BIN)/python -m benchmarks $(BENCH_ARGS)

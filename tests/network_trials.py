@@ -1,6 +1,6 @@
 """Random models on the test network, each compared with its sequential run.
 
-    python tests/network_trials.py COUNT [FIRST_SEED]
+    python tests/network_trials.py COUNT [FIRST_SEED]    (or `make trials`)
 
 runs more of them than the test suite does. A seed fixes the model, the settings and the whole schedule.
 """
@@ -17,6 +17,7 @@ import random_models
 from random_models import INDEPENDENT_FEATURES, Classes, RandomAtomic, RandomCoupled
 
 from pydevs import DEVSWarning, Simulator
+from pydevs.distributed.protocol import Ended, Progress
 from pydevs.distributed.testing import use_test_network
 
 COUNTED = ("rollbacks", "cascades", "anti_messages", "history_waits", "coasted", "memo_hits", "early_outputs")
@@ -53,16 +54,42 @@ class Punctual(RandomAtomic):
 PUNCTUAL_CLASSES = Classes(Punctual, Punctual, Punctual, RandomCoupled, RandomCoupled)
 
 
+class ProgressWatch:
+    """Stands in for a network's `poll`, and checks that what a rank calls final stays so within a segment.
+
+    The ranks check the rest themselves: a rollback below GVT is an error there.
+    """
+
+    def __init__(self, poll):
+        self.poll = poll
+        self.settled = {}
+        self.reports = 0
+
+    def __call__(self):
+        heard = self.poll()
+        rank, reply = heard or (None, None)
+        if isinstance(reply, (Progress, Ended)):
+            progress = reply if isinstance(reply, Progress) else reply.progress
+            before = self.settled.pop(rank, (-math.inf, 0))
+            assert progress.settled >= before, f"GVT fell from {before} to {progress.settled} on rank {rank}"
+            if isinstance(reply, Progress):
+                self.settled[rank] = progress.settled
+                self.reports += 1
+        return heard
+
+
 class Trial:
-    def __init__(self, seed):
+    watch = None
+
+    def __init__(self, seed, ranks=None):
         dice = random.Random(seed)
         self.seed = seed
-        self.ranks = dice.choice((2, 2, 2, 3, 3, 4, 5, 8, 16))
+        self.ranks = ranks or dice.choice((2, 2, 2, 2, 3, 3, 3, 4, 4, 5, 8, 16))
         self.protocol = dice.choice(("optimistic", "optimistic", "conservative"))
         self.punctual = dice.random() < (0.6 if self.protocol == "conservative" else 0.1)
         self.atomics = dice.randint(2, 14)
-        self.stops = sorted(dice.choice((0, 0.5, 2, 3.3, 5, 8)) for _ in range(dice.choice((0, 0, 1))))
-        self.stops.append(10)
+        end = dice.choice((4, 6, 10)) if self.ranks < 8 else 4
+        self.stops = [dice.choice((0, 0.5, 2, 3.3)), end] if dice.random() < 0.33 else [end]
         self.traced = dice.random() < 0.4
         self.history_limit = dice.choice((1, 3, 10, 100_000, 100_000))
         self.saving = dice.choice(("default", "default", "default", "pickle", "deepcopy"))
@@ -86,8 +113,12 @@ class Trial:
             atomic.setLocation(location)
         return model
 
+    def connect(self, sim, distributed):
+        if distributed:
+            network = use_test_network(sim, self.ranks, self.seed)
+            network.poll = self.watch = ProgressWatch(network.poll)
+
     def distribute(self, sim):
-        use_test_network(sim, self.ranks, self.seed)
         sim.setSynchronization(self.protocol)
         sim.setHistoryLimit(self.history_limit)
         sim.setStateSaving(self.saving)
@@ -100,6 +131,7 @@ class Trial:
     def outcome(self, folder, distributed):
         """Return the states at each stop, the traces, and the simulator."""
         sim = Simulator(self.build())
+        self.connect(sim, distributed)
         if distributed:
             self.distribute(sim)
         traces = [Path(folder, name) for name in ("verbose", "xml")] if self.traced else []
@@ -122,7 +154,9 @@ class Trial:
         assert states == expected_states, self
         assert traces == expected_traces, self
         assert sum(rank.transitions for rank in sim.statistics) == alone.statistics[0].transitions, self
-        return Counter({name: sum(rank[name] for rank in sim.statistics) for name in COUNTED})
+        assert len(sim.statistics) == self.ranks, self
+        counts = {name: sum(rank[name] for rank in sim.statistics) for name in COUNTED}
+        return Counter(counts, progress_reports=self.watch.reports if self.watch else 0)
 
 
 def check_all(seeds, trial=Trial):

@@ -24,6 +24,8 @@ ACCESSED = 5
 Accessors = tuple[Callable[[Any], Any], Callable[[Any, Any], object]]
 
 _KEPT = (_core.Port, type, types.ModuleType, types.CodeType, Logger, re.Pattern, weakref.ref, slice)
+# Common values that never change. Were they opaque, a model that holds one would be pickled for each save.
+_CONSTANTS = {("datetime", "datetime"), ("datetime", "time"), ("numpy", "dtype"), ("numpy", "ufunc")}
 
 
 def _unchanging(read: Callable[[Any], Any]) -> Accessors:
@@ -60,6 +62,8 @@ def _read_cell(cell: types.CellType) -> tuple[Any, ...]:
 def _write_cell(cell: types.CellType, held: tuple[Any, ...]) -> None:
     if held:
         cell.cell_contents = held[0]
+    else:
+        del cell.cell_contents
 
 
 def _write_buffer(buffer: Any, held: bytes) -> None:
@@ -67,16 +71,23 @@ def _write_buffer(buffer: Any, held: bytes) -> None:
 
 
 def _read_ndarray(values: Any) -> Any:
+    values = sys.modules["numpy"].asarray(values)  # a subclass, such as a masked array, may hide items
     if values.dtype.hasobject:
-        return tuple(values.flat)
-    return values.tobytes() if values.flags.writeable else None
+        return values.shape, tuple(values.flat)
+    return values.shape, values.tobytes() if values.flags.writeable else None
 
 
 def _write_ndarray(values: Any, held: Any) -> None:
-    if isinstance(held, bytes):
-        values[...] = sys.modules["numpy"].frombuffer(held, values.dtype).reshape(values.shape)
-    elif held is not None and values.flags.writeable:
-        for position, item in zip(sys.modules["numpy"].ndindex(values.shape), held, strict=True):
+    numpy, (shape, items) = sys.modules["numpy"], held
+    if values.shape != shape:
+        values.resize(shape, refcheck=False)
+    if items is None or not values.flags.writeable:
+        return
+    values = numpy.asarray(values)
+    if isinstance(items, bytes):
+        values[...] = numpy.frombuffer(items, values.dtype).reshape(shape)
+    else:
+        for position, item in zip(numpy.ndindex(shape), items, strict=True):
             values[position] = item
 
 
@@ -103,7 +114,7 @@ def _known_classes() -> list[tuple[Any, Accessors]]:
         (frozenset, _unchanging(tuple)),
         ((bytearray, array), (bytes, _write_buffer)),
         (types.CellType, (_read_cell, _write_cell)),
-        (types.FunctionType, _unchanging(operator.attrgetter("__closure__", "__defaults__"))),
+        (types.FunctionType, _unchanging(operator.attrgetter("__closure__", "__defaults__", "__kwdefaults__"))),
         ((types.MethodType, types.BuiltinMethodType), _unchanging(lambda method: (method.__self__,))),
         (functools.partial, _unchanging(operator.attrgetter("func", "args", "keywords"))),
         (random.Random, (random.Random.getstate, random.Random.setstate)),
@@ -131,7 +142,8 @@ def shape_of(cls: type) -> tuple[int, bool, tuple[Any, ...]]:
     has_dict = cls.__dictoffset__ != 0
     if issubclass(cls, _core.Model):
         return copying.IMMUTABLE, False, _slots(slot_names) if slot_names else ()
-    if issubclass(cls, _KEPT) or copying.is_immutable(cls):
+    is_constant = any((base.__module__, base.__name__) in _CONSTANTS for base in cls.__mro__[:2])
+    if issubclass(cls, _KEPT) or copying.is_immutable(cls) or (is_constant and not has_dict):
         return copying.IMMUTABLE, False, ()
     if cls is deque:
         return copying.DEQUE, False, ()

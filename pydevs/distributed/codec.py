@@ -12,6 +12,23 @@ from typing import Any
 from pydevs import _core, closures, copying, freezing
 
 
+def _view_of(base: Any, *layout: Any) -> Any:
+    shape, dtype, offset, strides, writeable = layout
+    view = type(base)(shape, dtype, base.ravel("A"), offset, strides)
+    view.flags.writeable = writeable
+    return view
+
+
+def _reduce_view(view: Any) -> Any:
+    """Pickle would give a view data of its own, and so part it from the array that it shows."""
+    base = view.base
+    if type(base) is not type(view) or not base.flags.forc or base.dtype.hasobject or not view.size:
+        return NotImplemented
+    offset = view.ctypes.data - base.ctypes.data
+    writeable = view.flags.writeable and base.flags.writeable
+    return _view_of, (base, view.shape, view.dtype, offset, view.strides, writeable)
+
+
 class _Pickler(freezing.Pickler):
     def __init__(self, file: io.BytesIO, codec: Codec) -> None:
         super().__init__(file, shared=codec.numbers)
@@ -28,6 +45,8 @@ class _Pickler(freezing.Pickler):
             return new, (cls,), _core.own_attributes(obj), None, None, _core.set_own_attributes
         if cls is types.CellType:
             return closures.reduce_cell(obj)
+        if obj is _view_of:
+            return NotImplemented  # by name
         if obj is getattr(sys.modules.get("random"), "_inst", self):
             return getattr, (sys.modules["random"], "_inst")
         return super().reducer_override(obj)
@@ -41,6 +60,15 @@ class _Pickler(freezing.Pickler):
         elif codec.is_open:
             return freezing.shared_object, (codec.add(code),)
         return super().reduce_code(code)
+
+
+class _ContentsPickler(_Pickler):
+    """For what models hold. A message, in contrast, is to be parted from what it shows."""
+
+    def reducer_override(self, obj: Any) -> Any:
+        if type(obj) is getattr(sys.modules.get("numpy"), "ndarray", None):
+            return _reduce_view(obj)
+        return _Pickler.reducer_override(self, obj)
 
 
 class Codec:
@@ -88,10 +116,12 @@ class Codec:
 
     def dumps_for(self, parts: freezing.Parts, obj: Any, purpose: str) -> bytes:
         """Pickle what these models and ports hold. A failure names the attribute at fault."""
+        file = io.BytesIO()
         try:
-            return self.dumps(obj)
+            _ContentsPickler(file, self).dump(obj)
         except Exception as error:
             raise freezing.blame_unpicklable(error, parts, self.new_pickler, purpose) from error
+        return file.getvalue()
 
     def loads(self, data: bytes) -> Any:
         return freezing.load(data, self.objects)

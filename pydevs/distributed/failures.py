@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import traceback
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -11,6 +12,22 @@ from pydevs.errors import DEVSException, add_note
 
 class RemoteTraceback(Exception):
     """The cause of an exception that is raised again on another rank; its text is the original traceback."""
+
+
+def _text_of(error: BaseException) -> str:
+    try:
+        return str(error)
+    except Exception:
+        return "<str() failed>"
+
+
+def _summary_of(error: BaseException) -> str:
+    return f"{type(error).__name__}: {_text_of(error)}"
+
+
+def _read_alike(first: str, second: str) -> bool:
+    """A copy of an object shows another address."""
+    return re.sub("0x[0-9a-f]+", "", first) == re.sub("0x[0-9a-f]+", "", second)
 
 
 class Failure(NamedTuple):
@@ -24,17 +41,19 @@ class Failure(NamedTuple):
     def of(cls, error: BaseException, rank: int, dumps: Callable[[Any], bytes]) -> Failure:
         pickles = []
         # A class whose constructor takes other arguments than `args` cannot be unpickled whole.
-        for form in (error, (type(error), error.args, vars(error)), (type(error), (str(error),), {})):
+        for form in (error, (type(error), error.args, vars(error)), (type(error), (_text_of(error),), {})):
             try:
                 pickles.append(dumps(form))
             except Exception:
                 continue
         text = "".join(traceback.format_exception(error))
         return cls(
-            rank, f"{type(error).__name__}: {error}", text, list(getattr(error, "__notes__", ())), pickles
+            rank, _summary_of(error), text, list(getattr(error, "__notes__", ())), pickles
         )
 
     def _unpickle(self, loads: Callable[[bytes], Any]) -> BaseException:
+        """Prefer a copy that reads as the original did, and then any that has its class."""
+        nearest: BaseException = DEVSException(self.summary)
         for data in self.pickles:
             try:
                 error = loads(data)
@@ -43,11 +62,12 @@ class Failure(NamedTuple):
                     error = kind.__new__(kind)
                     error.args = args
                     vars(error).update(attributes)
-                if f"{type(error).__name__}: {error}" == self.summary:
+                if _read_alike(_summary_of(error), self.summary):
                     return error  # type: ignore[no-any-return]
+                nearest = error
             except Exception:
                 continue
-        return DEVSException(self.summary)
+        return nearest
 
     def rebuild(self, loads: Callable[[bytes], Any]) -> BaseException:
         error = self._unpickle(loads)
