@@ -18,15 +18,17 @@ _VARIABLE_POSITIONS = (5, 6, 12, 13)
 _DEFAULT_GETSTATE = getattr(object, "__getstate__", None)
 
 
+def _slot_names(cls: type) -> Any:
+    names = cls.__dict__.get("__slotnames__")
+    return copyreg._slotnames(cls) if names is None else names  # type: ignore[attr-defined]
+
+
 def attributes_of(model: Any) -> Any:
     """What the user's class keeps on an instance, as its `__getstate__` would give it."""
     cls = type(model)
     if getattr(cls, "__getstate__", None) is not _DEFAULT_GETSTATE:
         return model.__getstate__()
-    names = cls.__dict__.get("__slotnames__")
-    if names is None:
-        names = copyreg._slotnames(cls)  # type: ignore[attr-defined]
-    slots = {name: getattr(model, name) for name in names if hasattr(model, name)}
+    slots = {name: getattr(model, name) for name in _slot_names(cls) if hasattr(model, name)}
     values = _core.own_attributes(model)
     return (values, slots) if slots else values
 
@@ -38,6 +40,9 @@ def set_attributes(model: Any, attributes: Any) -> None:
         return
     values, slots = attributes if isinstance(attributes, tuple) else (attributes, {})
     _core.set_own_attributes(model, values or {})
+    for name in _slot_names(type(model)):
+        with suppress(AttributeError):
+            object.__delattr__(model, name)
     for name, value in slots.items():
         object.__setattr__(model, name, value)
 

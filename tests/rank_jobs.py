@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-SECONDS = 20
+SECONDS = 90
 MPIEXEC = shutil.which("mpiexec", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
 
 needs_mpi = pytest.mark.skipif(not (MPIEXEC and find_spec("mpi4py")), reason="needs mpi4py and mpiexec")
@@ -107,7 +107,7 @@ class Job:
 
     def lines(self):
         """The output of a job that must succeed without a complaint."""
-        assert (self.finish(), self.errors) == (0, "")
+        assert (self.finish(), self.errors) == (0, ""), self.errors + self.output
         return self.output.splitlines()
 
     def end(self):

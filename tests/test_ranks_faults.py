@@ -143,7 +143,7 @@ def test_reinit_after_an_exception(protocol):
 
 def test_the_kernels_own_objections(protocol):
     sim = on_ranks(chain(Sink(), timer("timer", 1, -2)), protocol=protocol)
-    assert "timeAdvance of model 'root.timer' returned -2 at time 1.0" in str(failure_of(sim, DEVSException))
+    assert "timeAdvance of model 'root.timer' returned -2.0 at time 1.0" in str(failure_of(sim, DEVSException))
 
 
 def test_a_warning_of_the_kernel_is_given(protocol):

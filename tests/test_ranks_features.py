@@ -498,7 +498,7 @@ def test_what_runs_on_rank_0_alone_says_why(configure, reason):
     with pytest.warns(DEVSWarning, match=f"rank 0 alone, because .*{reason}"):
         sim.simulate()
     if reason == "real time":
-        sim.realtime_wait()
+        assert sim.waitRealTime(20)
     assert [ticker.state for ticker in sim.model.component_set] == [3, 3]
     assert len(sim.statistics) == 1
 

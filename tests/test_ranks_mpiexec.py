@@ -131,7 +131,7 @@ def test_a_child_process_is_no_rank(start):
             return len(simulated(players(), until).statistics)
 
         print(ranks_used(3), flush=True)
-        child = "import pydevs; pydevs.Simulator(pydevs.AtomicDEVS('a')).simulate(); print('child')"
+        child = "import pydevs, toys; pydevs.Simulator(toys.Sink()).simulate(); print('child')"
         subprocess.run([sys.executable, "-c", child], check=True)
         with multiprocessing.get_context("fork").Pool(1) as pool:
             print(pool.apply(ranks_used, [3]))
@@ -187,7 +187,7 @@ def test_a_remote_exception_is_raised_on_rank_0_and_the_ranks_serve_on(start):
     job = start(script, 3)
     assert (job.finish(), job.output) == (1, "True\n")
     assert "on rank 2:" in job.errors and 'raise Trouble("out of order")' in job.errors
-    assert "at time 4.5, in intTransition of model 'root.c'" in job.errors or job.errors.count("Trouble") > 1
+    assert "at time 4.5, in intTransition of model 'root.c'" in job.errors
 
 
 def test_a_module_that_a_rank_cannot_import_is_an_error(start):

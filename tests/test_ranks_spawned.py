@@ -10,6 +10,10 @@ from rank_jobs import is_running, needs_mpi, start, wait_until  # noqa: F401
 pytestmark = [needs_mpi, pytest.mark.no_sanitizer]
 
 ENDLESS = "simulated(players(2, Marked), INFINITY, ranks=2)"
+STUCK = f"""
+Marked.timeAdvance = lambda self: time.sleep(1000 * (self.name == "p1" and self.transitions > 3)) or 1
+{ENDLESS}
+"""
 
 
 def test_workers_give_the_sequential_result_and_end_with_the_script(start):
@@ -46,7 +50,7 @@ def test_workers_end_when_their_parent_is_killed(start, when):
     scripts = {
         "in a run": ENDLESS,
         "between runs": "sim = simulated(players(2, Marked), 5, ranks=2); print(flush=True); time.sleep(100)",
-        "in a model": "Marked.timeAdvance = lambda self: time.sleep(100 * self.transitions) or 1\n" + ENDLESS,
+        "in a model": STUCK,
     }
     job = start(scripts[when])
     workers = job.wait_for_ranks(2)
@@ -103,7 +107,7 @@ def test_ctrl_c_pauses_the_run_and_it_can_go_on(start):
 
 
 def test_a_second_ctrl_c_gives_up_workers_that_are_stuck(start):
-    job = start("Marked.timeAdvance = lambda self: time.sleep(100 * self.transitions) or 1\n" + ENDLESS)
+    job = start(STUCK)
     job.wait_for_ranks(2)
     wait_until(lambda: job.process.send_signal(signal.SIGINT) or time.sleep(0.3) or job.process.poll())
     assert job.finish() == -signal.SIGINT

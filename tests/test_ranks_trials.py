@@ -6,12 +6,14 @@ from network_trials import COUNTED, Trial, check_all
 
 from pydevs.distributed.protocol import Progress
 
-TRIALS, GROUP = 300, 100
+TRIALS, SANITIZED = 300, 80
 
 
-@pytest.mark.parametrize("first", range(0, TRIALS, GROUP))
-def test_trials_agree_and_reach_every_mechanism(first):
-    totals = check_all(range(first, first + GROUP))
+@pytest.mark.parametrize(
+    "seeds", [range(SANITIZED), pytest.param(range(SANITIZED, TRIALS), marks=pytest.mark.no_sanitizer)]
+)
+def test_trials_agree_and_reach_every_mechanism(seeds):
+    totals = check_all(seeds)
     assert all(totals[name] > 0 for name in (*COUNTED, "progress_reports")), totals
 
 

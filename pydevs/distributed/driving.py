@@ -34,7 +34,7 @@ def _spawned_for(run: Run) -> Cluster:
     from pydevs.distributed.spawning import SpawnedCluster
 
     cluster, size = _Spawned.cluster, run.settings.ranks or 1
-    if cluster and cluster.close.alive and cluster.size == size and _Spawned.user and _Spawned.user() is run:
+    if cluster and cluster.is_whole() and cluster.size == size and _Spawned.user and _Spawned.user() is run:
         return cluster
     if cluster:
         cluster.close()

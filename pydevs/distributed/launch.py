@@ -10,7 +10,7 @@ import os
 import sys
 from _thread import RLock
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, NoReturn
 
 from pydevs.errors import DEVSException
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 LAUNCH_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 # Child processes inherit the launcher's variables but are no ranks, and some jobs run a simulation on each.
 OPT_OUT = "PYDEVS_SEQUENTIAL"
+_SECONDS_TO_ABORT = 5
 
 
 class _Process:
@@ -38,6 +39,11 @@ def _launched_size() -> tuple[str, int]:
     return "", 1
 
 
+def _is_opted_out() -> bool:
+    """It is also true once this process has joined."""
+    return os.environ.get(OPT_OUT, "0") not in ("", "0")
+
+
 def stay_sequential() -> None:
     """Keep this process and its children from joining the launcher's ranks."""
     os.environ[OPT_OUT] = "1"
@@ -46,7 +52,7 @@ def stay_sequential() -> None:
 def join() -> MpiCluster | None:
     """Return the launcher's ranks, if there are several. On all but rank 0, this never returns."""
     variable, size = _launched_size()
-    if _Process.world is not None or size <= 1 or os.environ.get(OPT_OUT, "0") not in ("", "0"):
+    if _Process.world is not None or size <= 1 or _is_opted_out():
         return _Process.world
     from pydevs.distributed import mpi
 
@@ -76,12 +82,32 @@ def _forget_world() -> None:
 
 def leave() -> NoReturn:
     """End a worker without running the rest of its script, not even the `finally` blocks."""
+    import ctypes
+
     from pydevs.distributed import mpi
 
     sys.stdout.flush()
     sys.stderr.flush()
     mpi.finalize()
-    os._exit(0)
+    # MPICH signs off in an exit handler of C. Without that, its launcher kills rank 0 and reports success.
+    ctypes.CDLL(None).exit(0)
+    raise AssertionError("exit returned")
+
+
+def _abort_if_failed_early() -> None:
+    """MPICH's ranks would wait for ever for one that an exception ended before it joined them."""
+    if _is_opted_out() or not hasattr(sys, "last_value") or hasattr(sys, "ps1"):
+        return
+    import signal
+
+    sys.stdout.flush()
+    # Joining waits for all the others. Dying half way through it ends the job too, if less tidily.
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.alarm(_SECONDS_TO_ABORT)
+    with suppress(DEVSException):
+        from pydevs.distributed import mpi
+
+        mpi.world().Abort(1)
 
 
 @contextmanager
@@ -111,3 +137,7 @@ def serving() -> Iterator[None]:
     finally:
         if handler is not None:
             signal.signal(signal.SIGINT, handler)
+
+
+if os.environ.get("PMI_SIZE", "1") != "1":
+    atexit.register(_abort_if_failed_early)

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import io
+import linecache
+import marshal
+import types
 from collections.abc import Sequence
 from typing import Any
 
@@ -46,6 +49,20 @@ def _early_shell(shells: dict[int, Any], number: int, *arguments: Any) -> Any:
     return shells.setdefault(number, contents.new_shell(*arguments))
 
 
+def _load_code(data: bytes, source: Any) -> Any:
+    code = marshal.loads(data)
+    if source is not None:
+        linecache.cache[code.co_filename] = source
+    return code
+
+
+def _reduce_code(code: types.CodeType) -> Any:
+    """Keep what tracebacks need: the file name, which cloudpickle drops, and a notebook cell's lines."""
+    source: Any = linecache.cache.get(code.co_filename, ())
+    has_no_file = len(source) == 4 and source[1] is None
+    return _load_code, (marshal.dumps(code), source if has_no_file else None)
+
+
 class _CodePickler(freezing.Pickler):
     """A function's globals may hold models. Those come out as shells, to be filled with the structure."""
 
@@ -56,6 +73,8 @@ class _CodePickler(freezing.Pickler):
     def reducer_override(self, obj: Any) -> Any:
         if isinstance(obj, (_core.Model, _core.Port)) and id(obj) in self._numbers:
             return _early_shell, (self._early, self._numbers[id(obj)], *contents.shell_arguments(obj))
+        if isinstance(obj, types.CodeType):
+            return _reduce_code(obj)
         return super().reducer_override(obj)
 
 

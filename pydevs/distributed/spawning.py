@@ -102,6 +102,10 @@ class SpawnedCluster:
                 if rank is not None:
                     self._ranks[rank] = self._lines[-1]
 
+    def is_whole(self) -> bool:
+        """Between runs the ranks are silent, so a line that can be read is that of one that has died."""
+        return self.close.alive and not wait(self._ranks.values(), 0)
+
     def seconds(self) -> float:
         return time.monotonic()
 

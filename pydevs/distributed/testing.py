@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from pydevs.simulator import Simulator
 
 _SECONDS_A_TURN = 4e-4
-_SECONDS_A_TURN = 4e-4
 _EVENTS_IN_A_POLL = 16
 _FRUITLESS_CALLS_FOR_DEADLOCK = 100
 
