@@ -76,5 +76,3 @@ class Doubter(Toy):
 
     def extTransition(self, inputs):
         return "reassured"
-
-

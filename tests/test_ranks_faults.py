@@ -27,7 +27,9 @@ def breaking(method, error=lambda: ZeroDivisionError("it broke"), after=12):
             raise error()
         return getattr(Player, method)(self, *arguments)
 
-    return ring(Player("a", 1), Player("b", 0.7), Player("c", 1.1), type("Broken", (Player,), {method: broken})("d"))
+    return ring(
+        Player("a", 1), Player("b", 0.7), Player("c", 1.1), type("Broken", (Player,), {method: broken})("d")
+    )
 
 
 @pytest.mark.parametrize("method", ["outputFnc", "intTransition", "extTransition", "timeAdvance"])
@@ -50,7 +52,9 @@ def test_the_trace_is_the_sequential_one_up_to_an_exception(protocol, method, tm
         sim.setVerbose(tmp_path / "verbose")
         sim.setXML(tmp_path / "xml")
         notes = failure_of(sim, ZeroDivisionError).__notes__
-        return [note for note in notes if "rank" not in note], [p.read_bytes() for p in sorted(tmp_path.iterdir())]
+        return [note for note in notes if "rank" not in note], [
+            p.read_bytes() for p in sorted(tmp_path.iterdir())
+        ]
 
     expected = outcome(0, 0)
     assert all(outcome(2 + seed, seed) == expected for seed in SEEDS)
@@ -61,7 +65,9 @@ def test_the_earliest_exception_wins(protocol):
         early, late = Doubter("early"), Doubter("late")
         early.elapsed = 0.5
         sim = on_ranks(Net("root", late, early), seed=seed, protocol=protocol)
-        assert "at time 9.5, in intTransition of model 'root.early'" in error_text(failure_of(sim, LookupError))
+        assert "at time 9.5, in intTransition of model 'root.early'" in error_text(
+            failure_of(sim, LookupError)
+        )
 
 
 def test_an_exception_that_is_rolled_back_is_not_raised(protocol):
@@ -108,7 +114,13 @@ class Mute(Exception):
 
 @pytest.mark.parametrize(
     "make",
-    [lambda: ValueError(threading.Lock()), lambda: KeyError(object()), Mute, lambda: SystemExit(3), lambda: OSError(2, "gone", "file")],
+    [
+        lambda: ValueError(threading.Lock()),
+        lambda: KeyError(object()),
+        Mute,
+        lambda: SystemExit(3),
+        lambda: OSError(2, "gone", "file"),
+    ],
     ids=["unpicklable", "shows an address", "without text", "exit", "OSError"],
 )
 def test_an_awkward_exception_keeps_its_class(protocol, make):
@@ -143,7 +155,9 @@ def test_reinit_after_an_exception(protocol):
 
 def test_the_kernels_own_objections(protocol):
     sim = on_ranks(chain(Sink(), timer("timer", 1, -2)), protocol=protocol)
-    assert "timeAdvance of model 'root.timer' returned -2.0 at time 1.0" in str(failure_of(sim, DEVSException))
+    assert "timeAdvance of model 'root.timer' returned -2.0 at time 1.0" in str(
+        failure_of(sim, DEVSException)
+    )
 
 
 def test_a_warning_of_the_kernel_is_given(protocol):
@@ -196,7 +210,9 @@ def test_an_attribute_that_becomes_unpicklable_is_named(protocol, slot):
             return self.state
 
     sim = on_ranks(chain(Ticker("ticker"), Locker("locker")), 5, protocol=protocol)
-    assert f"attribute '{slot}' of model 'root.locker' cannot be pickled" in str(failure_of(sim, DEVSException))
+    assert f"attribute '{slot}' of model 'root.locker' cannot be pickled" in str(
+        failure_of(sim, DEVSException)
+    )
 
 
 def test_an_unpicklable_message_names_its_sender(protocol):
@@ -245,7 +261,10 @@ class Impatient(Ticker):
         return 2
 
 
-@pytest.mark.parametrize("liar", [lambda: Hasty("liar", 0.25), lambda: Fickle("liar"), lambda: Quitter("liar"), lambda: Impatient("liar")])
+@pytest.mark.parametrize(
+    "liar",
+    [lambda: Hasty("liar", 0.25), lambda: Fickle("liar"), lambda: Quitter("liar"), lambda: Impatient("liar")],
+)
 def test_a_broken_promise_is_an_error_or_changes_nothing(protocol, liar):
     def build():
         return chain(Source("source", (2.9, [1]), (1, [2])), liar(), Sink())

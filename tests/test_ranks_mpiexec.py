@@ -4,11 +4,14 @@ import os
 import signal
 
 import pytest
-from rank_jobs import needs_mpi, start, wait_until  # noqa: F401
+import rank_jobs
+from rank_jobs import needs_mpi, wait_until
 from rank_models import players, states
 from toys import run
 
 pytestmark = [needs_mpi, pytest.mark.no_sanitizer]
+
+start = rank_jobs.start  # a fixture
 
 
 @pytest.mark.parametrize("ranks", [2, 3, 4])

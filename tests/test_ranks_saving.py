@@ -255,7 +255,15 @@ def check_rollbacks(build, configure, outcome=states):
 
 
 # What copy.deepcopy shares with the original, parts from it, or refuses.
-BEYOND_DEEPCOPY = {"closures", "empty cell", "defaults", "built-in method", "view of a row", "reversed view", "constants"}
+BEYOND_DEEPCOPY = {
+    "closures",
+    "empty cell",
+    "defaults",
+    "built-in method",
+    "view of a row",
+    "reversed view",
+    "constants",
+}
 
 
 @pytest.mark.parametrize(
@@ -378,7 +386,7 @@ def test_memoization_reuses_results():
 
 
 class Token:
-    alive = weakref.WeakSet()
+    alive = weakref.WeakSet()  # noqa: RUF012
 
     def __new__(cls):
         token = super().__new__(cls)
@@ -421,7 +429,8 @@ def test_a_run_leaks_no_references(protocol, way):
         sim.setMemoization(way == "memoized")
         sim.setStateSaving("pickle" if way == "pickled" else "default")
         if way == "failed":
-            pytest.raises(LookupError, sim.simulate)
+            with pytest.raises(LookupError):
+                sim.simulate()
         else:
             sim.simulate()
 

@@ -5,9 +5,12 @@ import signal
 import time
 
 import pytest
-from rank_jobs import is_running, needs_mpi, start, wait_until  # noqa: F401
+import rank_jobs
+from rank_jobs import is_running, needs_mpi, wait_until
 
 pytestmark = [needs_mpi, pytest.mark.no_sanitizer]
+
+start = rank_jobs.start  # a fixture
 
 ENDLESS = "simulated(players(2, Marked), INFINITY, ranks=2)"
 STUCK = f"""

@@ -42,7 +42,7 @@ class Steering:
 
     def __init__(self, run: Run, ranks: int, clock: Callable[[], float]) -> None:
         self._run, self._ranks, self._clock = run, ranks, clock
-        self._resumed = run.engine is not None and run.engine.clock != (0, 0)
+        self._resumed = run.engine is not None and run.engine.clock[0] >= 0
         self._profile_end: float | None = None
         self._directives = sorted(run.settings.directives, key=lambda directive: directive[0])
         self._passed = self._looked_at = run.time

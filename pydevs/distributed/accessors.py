@@ -114,7 +114,10 @@ def _known_classes() -> list[tuple[Any, Accessors]]:
         (frozenset, _unchanging(tuple)),
         ((bytearray, array), (bytes, _write_buffer)),
         (types.CellType, (_read_cell, _write_cell)),
-        (types.FunctionType, _unchanging(operator.attrgetter("__closure__", "__defaults__", "__kwdefaults__"))),
+        (
+            types.FunctionType,
+            _unchanging(operator.attrgetter("__closure__", "__defaults__", "__kwdefaults__")),
+        ),
         ((types.MethodType, types.BuiltinMethodType), _unchanging(lambda method: (method.__self__,))),
         (functools.partial, _unchanging(operator.attrgetter("func", "args", "keywords"))),
         (random.Random, (random.Random.getstate, random.Random.setstate)),

@@ -47,9 +47,7 @@ class Failure(NamedTuple):
             except Exception:
                 continue
         text = "".join(traceback.format_exception(error))
-        return cls(
-            rank, _summary_of(error), text, list(getattr(error, "__notes__", ())), pickles
-        )
+        return cls(rank, _summary_of(error), text, list(getattr(error, "__notes__", ())), pickles)
 
     def _unpickle(self, loads: Callable[[bytes], Any]) -> BaseException:
         """Prefer a copy that reads as the original did, and then any that has its class."""

@@ -28,7 +28,7 @@ _SECONDS_TO_START, _SECONDS_TO_END = 120, 5
 _POLL_SECONDS = 0.02
 
 
-def _find_mpiexec() -> str:
+def find_mpiexec() -> str:
     # The one beside the interpreter belongs to the MPI that was installed with it.
     path = os.pathsep.join([os.path.dirname(sys.executable), os.environ.get("PATH", "")])
     mpiexec = shutil.which("mpiexec", path=path)
@@ -47,7 +47,7 @@ def _start(size: int, address: str) -> subprocess.Popen[bytes]:
     # Open MPI refuses more ranks than cores otherwise.
     environment.setdefault("OMPI_MCA_rmaps_base_oversubscribe", "1")
     environment.setdefault("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe")
-    command = [_find_mpiexec(), "-n", str(size), sys.executable, "-m", "pydevs.distributed.spawned", address]
+    command = [find_mpiexec(), "-n", str(size), sys.executable, "-m", "pydevs.distributed.spawned", address]
     return subprocess.Popen(command, env=environment, stdin=subprocess.DEVNULL, start_new_session=True)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import pickle
 import sys
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -15,9 +16,22 @@ from pydevs.distributed.partition import DONE, IDLE, Partition
 from pydevs.distributed.protocol import Alarm, Answer, Command, Ended, Link, Progress, Segment
 
 
-def surroundings() -> tuple[list[str], str, bool]:
-    """What a rank needs to import the modules that this process can."""
-    return list(sys.path), os.getcwd(), compat.is_installed()
+def surroundings() -> tuple[list[str], str, bool, list[Any]]:
+    """What a rank needs to import the modules that this process can, and to warn as it would."""
+    filters = [
+        (kind.__module__, kind.__name__, action, text, module, line)
+        for action, text, kind, module, line in warnings.filters
+        if isinstance(kind, type)
+    ]
+    return list(sys.path), os.getcwd(), compat.is_installed(), filters
+
+
+def _adopt_filters(filters: list[Any]) -> None:
+    """Categories go by name, and count if this rank has loaded them."""
+    warnings.resetwarnings()
+    for home, name, action, text, module, line in filters:
+        if kind := getattr(sys.modules.get(home), name, None):
+            warnings.filters.append((action, text, kind, module, line))  # type: ignore[attr-defined]
 
 
 def _adopt_surroundings(path: list[str], folder: str, needs_compat: bool) -> None:
@@ -58,9 +72,11 @@ class Worker:
         def work() -> None:
             self._partitions = {other: kept for other, kept in self._partitions.items() if other in live}
             if around is not None:
-                _adopt_surroundings(*around)
+                _adopt_surroundings(*around[:-1])
             self._partitions[key] = Partition(self._link, shipping.unpack_structure(*structure), setup)
             self._partitions[key].adopt(atomics)
+            if around is not None:
+                _adopt_filters(around[-1])
 
         self._answer(work)
 
