@@ -11,6 +11,7 @@ from benchmarks import (
     cells,
     hierarchy,
     kernels,
+    ranks,
     replications,
     scale,
     schedulers,
@@ -24,6 +25,7 @@ SECTIONS = {
     "kernels": kernels.report,
     "schedulers": schedulers.report,
     "hierarchy": hierarchy.report,
+    "ranks": ranks.report,
     "replications": replications.report,
     "scale": scale.report,
     "structure": structure.report,
@@ -38,6 +40,7 @@ def main() -> None:
         prog="python -m benchmarks",
         description="kernels: pydevs beside xdevs and PythonPDEVS, where they can be imported. "
         "schedulers: each scheduler on four kinds of model. "
+        "ranks: the experiments of docs/distributed.md. "
         "activity: the experiments of docs/activity.md, some on two ranks. "
         "watching: the cost of recording and of activity tracking. "
         "cells: life as a cell space, beside numpy and on two ranks. "

@@ -81,3 +81,10 @@ def test_runs_that_disagree_stop_the_benchmark():
 
 def test_watching():
     assert all(cell.endswith("%") for cell in rows("watching")["PHOLD"][1:])
+
+
+def test_ranks():
+    table = rows("ranks")
+    assert int(table["4, optimistic"][1]) > int(table["2, optimistic"][1]) > 0
+    if find_spec("mpi4py"):
+        assert {"Interconnect, 0 draws", "Priority, 0 draws", "racing source, conservative"} <= set(table)

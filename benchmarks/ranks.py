@@ -1,0 +1,136 @@
+"""The experiments of docs/distributed.md: the protocols' speed, memory on each rank, and many ranks."""
+
+from __future__ import annotations
+
+import json
+import resource
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+from benchmarks.contest import Contender, contest, run
+from benchmarks.harness import Options, Table, best_of_agreeing
+from benchmarks.rank_models import Interconnect, Pipeline, Priority
+from pydevs import CoupledDEVS, Simulator
+from pydevs.distributed.testing import use_test_network
+from pydevs.examples.phold import PHOLD
+
+PROTOCOLS = ("optimistic", "conservative")
+WORK = 300  # draws in a coarse transition
+
+# Each model, and when its run ends without and with work.
+RACES: dict[str, tuple[Callable[..., CoupledDEVS], float, float]] = {
+    "Interconnect": (partial(Interconnect, 20), 1000, 50),
+    "Priority": (partial(Priority, 128, 16, 0.1), 2500, 120),
+    "pipeline": (partial(Pipeline, 100), 2000, 150),
+}
+# Each model, when its shorter run ends, and whether a termination condition watches it.
+LONG_RUNS: dict[str, tuple[Callable[[], CoupledDEVS], float, bool]] = {
+    "PHOLD": (partial(PHOLD, 1000), 100, False),
+    "Interconnect": (partial(Interconnect, 20), 200, False),
+    "Priority": (partial(Priority, 128, 16, 0.1), 600, False),
+    "racing source": (partial(Pipeline, 2, work=30, racing=True), 10_000, False),
+    "PHOLD, watched": (partial(PHOLD, 100), 50, True),
+}
+
+
+def speed(options: Options) -> None:
+    headings = ["model", "transitions", "sequential, s", *PROTOCOLS, "efficiency"]
+    table = Table("Speed on two ranks, relative to the sequential run", headings)
+    for name, (build, *ends) in RACES.items():
+        for work, until in zip((0, WORK), ends, strict=True):
+            alone = Contender(partial(build, work=work), 3 if options.quick else until)
+            contenders = {
+                protocol: alone._replace(ranks=2, configure=partial(_synchronize, protocol))
+                for protocol in PROTOCOLS
+            }
+            if options.quick and work:
+                continue
+            outcomes = contest(name, {"sequential": alone, **contenders}, options)
+            base, optimistic = outcomes["sequential"].result, outcomes["optimistic"]
+            table.row(
+                f"{name}, {work} draws",
+                f"{base.transitions:,}",
+                f"{base.seconds:.2f}",
+                *(f"{base.seconds / outcomes[protocol].result.seconds:.2f}" for protocol in PROTOCOLS),
+                f"{optimistic.total('transitions') / optimistic.total('executed'):.0%}",
+            )
+
+
+def _synchronize(protocol: str, simulator: Simulator) -> None:
+    simulator.setSynchronization(protocol)
+
+
+def print_peaks(name: str, protocol: str, scale: float) -> None:
+    """Runs under mpiexec. Prints each rank's peak in MB after a run, and after one ten times as long."""
+    from mpi4py import MPI
+
+    build, until, watched = LONG_RUNS[name]
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    peaks = []
+    for end in (until * scale, 10 * until * scale):
+        simulator = Simulator(build(), comm=MPI.COMM_WORLD)
+        simulator.setSynchronization(protocol)
+        simulator.setTerminationTime(end)
+        if watched:
+            simulator.setTerminationCondition(partial(_has_passed, end))
+        simulator.simulate()
+        peaks.append(MPI.COMM_WORLD.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit))
+    if MPI.COMM_WORLD.Get_rank() == 0:
+        print(json.dumps([sum(rank.transitions for rank in simulator.statistics), *zip(*peaks, strict=True)]))
+
+
+def _has_passed(end: float, clock: tuple[float, int], model: CoupledDEVS) -> bool:
+    return clock[0] >= end
+
+
+def memory(options: Options) -> None:
+    from pydevs.distributed.spawning import find_mpiexec
+
+    headings = ["model", "transitions", "rank 0, short", "rank 0, long", "rank 1, short", "rank 1, long"]
+    table = Table("Peak resident MB in a run, and in one ten times as long", headings, label_width=30)
+    for name in ["racing source"] if options.quick else LONG_RUNS:
+        for protocol in PROTOCOLS:
+            call = f"print_peaks({name!r}, {protocol!r}, {0.001 if options.quick else 1})"
+            command = [find_mpiexec(), "-n", "2", sys.executable, "-c", f"import {__name__} as r; r.{call}"]
+            output = subprocess.check_output(command, cwd=Path(__file__).parent.parent)
+            transitions, *ranks = json.loads(output)
+            peaks = (f"{peak:.1f}" for rank in ranks for peak in rank)
+            table.row(f"{name}, {protocol}", f"{transitions:,}", *peaks)
+
+
+def _connect(ranks: int, protocol: str, simulator: Simulator) -> None:
+    simulator.setSynchronization(protocol)
+    use_test_network(simulator, ranks, even=True)
+
+
+def growth(options: Options) -> None:
+    """These are counts, which the test network's seed fixes."""
+    nodes, until, sizes = (64, 3, (2, 4)) if options.quick else (2048, 50, (2, 4, 8, 16, 32, 64))
+    alone = Contender(partial(PHOLD, nodes), until)
+    expected = run(alone).result
+    counters = ["gvt_rounds", "messages", "anti_messages", "batches"]
+    title = f"PHOLD with {nodes:,} nodes until time {until} on the test network"
+    table = Table(title, ["ranks", "GVT rounds", "messages", "anti-messages", "batches", "efficiency"])
+    for protocol in PROTOCOLS:
+        for ranks in sizes:
+            outcome = run(alone._replace(ranks=ranks, configure=partial(_connect, ranks, protocol)))
+            best_of_agreeing(title, {"sequential": [expected], f"{ranks} ranks": [outcome.result]})
+            counts = [outcome.statistics[0][counters[0]], *map(outcome.total, counters[1:])]
+            table.row(
+                f"{ranks}, {protocol}",
+                *(f"{count:,}" for count in counts),
+                f"{outcome.total('transitions') / outcome.total('executed'):.0%}",
+            )
+
+
+def report(options: Options) -> None:
+    if find_spec("mpi4py") is None:
+        print("\nThe experiments on two ranks are left out, because they need pydevs[mpi].")
+    else:
+        speed(options)
+        memory(options)
+    growth(options)
