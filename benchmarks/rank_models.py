@@ -136,7 +136,7 @@ class Stage(Member):
 
 
 class Pipeline(CoupledDEVS):
-    """A source and a row of stages. With `racing`, the source has rank 0 to itself and nothing to wait for."""
+    """A source and a row of stages. With `racing`, the source has rank 0 to itself."""
 
     def __init__(self, stages: int, work: int = 0, racing: bool = False) -> None:
         super().__init__("pipeline")

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import json
 import resource
 import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
+from itertools import product
 from pathlib import Path
 
 from benchmarks.contest import Contender, contest, run
 from benchmarks.harness import Options, Table, best_of_agreeing
 from benchmarks.rank_models import Interconnect, Pipeline, Priority
 from pydevs import CoupledDEVS, Simulator
+from pydevs.distributed.spawning import find_mpiexec
 from pydevs.distributed.testing import use_test_network
 from pydevs.examples.phold import PHOLD
 
@@ -65,41 +66,45 @@ def _synchronize(protocol: str, simulator: Simulator) -> None:
 
 
 def print_peaks(name: str, protocol: str, scale: float) -> None:
-    """Runs under mpiexec. Prints each rank's peak in MB after a run, and after one ten times as long."""
+    """Runs under mpiexec. Prints the transitions of a run, and then each rank's peak in MB."""
     from mpi4py import MPI
 
     build, until, watched = LONG_RUNS[name]
+    simulator = Simulator(build(), comm=MPI.COMM_WORLD)
+    simulator.setSynchronization(protocol)
+    simulator.setTerminationTime(until * scale)
+    if watched:
+        simulator.setTerminationCondition(lambda clock, model: clock[0] >= until * scale)
+    simulator.simulate()
     unit = 2**20 if sys.platform == "darwin" else 2**10
-    peaks = []
-    for end in (until * scale, 10 * until * scale):
-        simulator = Simulator(build(), comm=MPI.COMM_WORLD)
-        simulator.setSynchronization(protocol)
-        simulator.setTerminationTime(end)
-        if watched:
-            simulator.setTerminationCondition(partial(_has_passed, end))
-        simulator.simulate()
-        peaks.append(MPI.COMM_WORLD.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit))
-    if MPI.COMM_WORLD.Get_rank() == 0:
-        print(json.dumps([sum(rank.transitions for rank in simulator.statistics), *zip(*peaks, strict=True)]))
+    peaks = MPI.COMM_WORLD.gather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit)
+    if peaks:
+        print(sum(rank.transitions for rank in simulator.statistics), *peaks)
 
 
-def _has_passed(end: float, clock: tuple[float, int], model: CoupledDEVS) -> bool:
-    return clock[0] >= end
+def peaks_of(name: str, protocol: str, scale: float) -> list[float]:
+    script = f"import {__name__} as ranks; ranks.print_peaks{name, protocol, scale}"
+    command = [find_mpiexec(), "-n", "2", sys.executable, "-c", script]
+    return [float(word) for word in subprocess.check_output(command, cwd=Path(__file__).parents[1]).split()]
 
 
 def memory(options: Options) -> None:
-    from pydevs.distributed.spawning import find_mpiexec
-
-    headings = ["model", "transitions", "rank 0, short", "rank 0, long", "rank 1, short", "rank 1, long"]
+    headings = [
+        "model",
+        "transitions, long",
+        "rank 0, short",
+        "rank 0, long",
+        "rank 1, short",
+        "rank 1, long",
+    ]
     table = Table("Peak resident MB in a run, and in one ten times as long", headings, label_width=30)
-    for name in ["racing source"] if options.quick else LONG_RUNS:
-        for protocol in PROTOCOLS:
-            call = f"print_peaks({name!r}, {protocol!r}, {0.001 if options.quick else 1})"
-            command = [find_mpiexec(), "-n", "2", sys.executable, "-c", f"import {__name__} as r; r.{call}"]
-            output = subprocess.check_output(command, cwd=Path(__file__).parent.parent)
-            transitions, *ranks = json.loads(output)
-            peaks = (f"{peak:.1f}" for rank in ranks for peak in rank)
-            table.row(f"{name}, {protocol}", f"{transitions:,}", *peaks)
+    scale = 0.001 if options.quick else 1
+    for name, protocol in (
+        [("racing source", PROTOCOLS[0])] if options.quick else product(LONG_RUNS, PROTOCOLS)
+    ):
+        short, long = peaks_of(name, protocol, scale), peaks_of(name, protocol, 10 * scale)
+        peaks = (f"{peak:.1f}" for peak in (short[1], long[1], short[2], long[2]))
+        table.row(f"{name}, {protocol}", f"{long[0]:,.0f}", *peaks)
 
 
 def _connect(ranks: int, protocol: str, simulator: Simulator) -> None:

@@ -87,4 +87,4 @@ def test_ranks():
     table = rows("ranks")
     assert int(table["4, optimistic"][1]) > int(table["2, optimistic"][1]) > 0
     if find_spec("mpi4py"):
-        assert {"Interconnect, 0 draws", "Priority, 0 draws", "racing source, conservative"} <= set(table)
+        assert {"Interconnect, 0 draws", "Priority, 0 draws", "racing source, optimistic"} <= set(table)
