@@ -86,7 +86,7 @@ def test_the_gr4j_script_prints_its_result(capsys):
     "build",
     [
         lambda: mmc.MMC(0),
-        lambda: mmc.expected_time(2, 1),
+        lambda: mmc.expected_time(2, 0),
         lambda: gr4j.GR4J([1, 2], [1]),
         lambda: gr4j.GR4J([float("nan")], [1]),
         lambda: gr4j.GR4J([1], [1], x4=0),

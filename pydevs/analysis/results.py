@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pydevs import checks
+from pydevs.analysis.series import plot_text
 from pydevs.analysis.trials import OWN_COLUMNS, Outcome, Trial
 from pydevs.errors import DEVSException
 from pydevs.extras import require
@@ -85,10 +86,13 @@ class Results(pd.DataFrame):  # type: ignore[misc]
         renamed = labels.rename(columns={name: f"{name}_parameter" for name in _STATISTICS})
         return renamed.join(statistics)
 
-    def plot_means(self, result: str | None = None, confidence: float = 0.95, ax: Any = None) -> Any:
+    def plot_means(
+        self, result: str | None = None, confidence: float = 0.95, ax: Any = None, **style: Any
+    ) -> Any:
         """Plot a result's means and intervals against the first parameter that varies, and return the axes.
 
-        Each combination of the other parameters is a line. By default the result is the first.
+        Each combination of the other parameters is a line. By default the result is the first. `style` goes
+        to `errorbar`.
         """
         result = self._numbers([] if result is None else [result]).columns[0]
         table, parameters = self.summary(result, confidence=confidence), self._parameters()
@@ -103,23 +107,17 @@ class Results(pd.DataFrame):  # type: ignore[misc]
         for rows in labels._groups(others):
             rows = sorted(rows, key=lambda row: labels[across][row]) if is_numeric else rows
             places, line = labels[across][rows], table.iloc[rows]
+            label = plot_text(", ".join(f"{name} = {labels[name][rows[0]]}" for name in others))
             ax.errorbar(
-                places if is_numeric else [_plain(place) for place in places],
+                places if is_numeric else [plot_text(place) for place in places],
                 line["mean"],
                 yerr=line["high"] - line["mean"],
-                fmt="o-" if is_numeric else "o",
-                capsize=3,
-                label=_plain(", ".join(f"{name} = {labels[name][rows[0]]}" for name in others)),
+                **{"fmt": "o-" if is_numeric else "o", "capsize": 3, "label": label, **style},
             )
-        ax.set(xlabel=_plain(across), ylabel=_plain(f"{result} (mean, {100 * confidence:g}% interval)"))
+        ax.set(xlabel=plot_text(across), ylabel=plot_text(f"{result} (mean, {100 * confidence:g}% interval)"))
         if others:
             ax.legend()
         return ax
-
-
-def _plain(text: object) -> str:
-    """Between dollars, matplotlib would read a formula."""
-    return str(text).replace("$", r"\$")
 
 
 def tabulate(trials: list[Trial], outcomes: list[Outcome]) -> Results:

@@ -153,15 +153,15 @@ class Series:
         ax = ax or require("matplotlib.pyplot", "analysis").gca()
         times, values = self._columns()
         if values.dtype == object and not all(isinstance(value, Real) for value in values):
-            values = np.array([_as_text(getattr(value, "name", value)) for value in values])
+            values = np.array([plot_text(getattr(value, "name", value)) for value in values])
         if len(times) and not self.of_messages:
             times, values = np.append(times, self.end), np.append(values, values[-1:])
-        ax.step(times, values, **{"where": "post", "label": _as_text(self.name), **style})
+        ax.step(times, values, **{"where": "post", "label": plot_text(self.name), **style})
         ax.set_xlabel("time")
-        ax.set_ylabel(_as_text(self.name) if len(ax.lines) == 1 else "")
+        ax.set_ylabel(plot_text(self.name) if len(ax.lines) == 1 else "")
         return ax
 
 
-def _as_text(value: object) -> str:
+def plot_text(value: object) -> str:
     """Matplotlib would read what stands between dollar signs as a formula."""
     return str(value).replace("$", r"\$")

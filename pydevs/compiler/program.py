@@ -36,11 +36,20 @@ def _same(now: object, before: object) -> bool:
     return now is before or (type(now) is MethodType and now == before)
 
 
+def _place(file: str) -> str:
+    """A notebook's cell goes by its number, since its file is a temporary name that the user never sees."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    cell = (
+        shell.compile.format_code_name(file) if shell and hasattr(shell.compile, "format_code_name") else None
+    )
+    return " ".join(cell) if cell else f'File "{file}"'
+
+
 def _describe(dossier: Dossier, trail: tuple[Spot, ...]) -> str:
     """The user's lines, as in a traceback."""
     own = (os.path.dirname(__file__) + os.sep, AtomicDEVS.confTransition.__code__.co_filename)
     return "".join(
-        f'\n  File "{file}", line {line}, in {function}\n    {dossier.line(file, line)}'
+        f"\n  {_place(file)}, line {line}, in {function}\n    {dossier.line(file, line)}"
         for file, line, function in trail
         if not file.startswith(own)
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 from importlib import import_module
 from typing import Any
@@ -18,7 +19,9 @@ def new_bar(**options: Any) -> Any:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "IProgress not found")
         tqdm = import_module("tqdm.auto").tqdm
-    return tqdm(**options)
+    # Jupyter shows standard error in red, as if something had gone wrong.
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return tqdm(file=sys.stdout if in_notebook else sys.stderr, **options)
 
 
 class ProgressBar:

@@ -110,11 +110,9 @@ class Station(CoupledDEVS):
             self.connectPorts(processor.out, self.out)
 
 
-def _check(servers: int, load: float, highest_load: float) -> None:
-    if not (isinstance(servers, int) and servers >= 1 and 0 < load < highest_load):
-        raise ValueError(
-            f"need 1 or more servers and 0 < load < {highest_load:g}, not {servers!r} and {load!r}"
-        )
+def _check(servers: int, load: float) -> None:
+    if not (servers >= 1 and 0 < load < INFINITY):
+        raise ValueError(f"a station needs a server and a positive load, not {servers!r} and {load!r}")
 
 
 class MMC(CoupledDEVS):
@@ -122,7 +120,7 @@ class MMC(CoupledDEVS):
 
     def __init__(self, servers: int = 1, load: float = 0.8, seed: int = 0) -> None:
         super().__init__(f"M/M/{servers}")
-        _check(servers, load, INFINITY)
+        _check(servers, load)
         first = seed * (servers + 1)  # so that neighbouring seeds share no stream
         self.generator = self.addSubModel(Source("generator", Exponential(1 / (servers * load), first)))
         self.station = self.addSubModel(Station(Exponential(1, first + 1 + n) for n in range(servers)))
@@ -133,7 +131,9 @@ class MMC(CoupledDEVS):
 
 def expected_time(servers: int, load: float) -> float:
     """The mean time that a job spends waiting and being served in the long run, by Erlang's C formula."""
-    _check(servers, load, 1)
+    _check(servers, load)
+    if load >= 1:
+        return INFINITY
     lost = 1.0  # Erlang's B, built up one server at a time
     for count in range(1, servers + 1):
         lost = servers * load * lost / (count + servers * load * lost)
