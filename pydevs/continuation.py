@@ -96,6 +96,8 @@ class ContinuationMethods(Front):
             if run.engine is not None and run.engine.busy:
                 run.check_idle()
             if self._initial_state is not None:
+                for frames in run.recorder.frames.values():
+                    frames._follow()  # they keep the states that are about to be replaced
                 self._initial_state.restore()
             elif run.engine is not None and run.settings.allow_reinit:
                 raise DEVSException(

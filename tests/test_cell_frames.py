@@ -9,7 +9,6 @@ from cell_trials import END, Trial, run_to
 
 from pydevs import DEVSException, Simulator
 from pydevs.cells import CellSpace
-from pydevs.cells.frames import record_frames
 from pydevs.distributed.testing import use_test_network
 from pydevs.examples import fire, life
 
@@ -17,13 +16,9 @@ SOUP = np.random.default_rng(0).random((12, 10)) < 0.35
 COUNT = "{ (0,) + 1 } { $steps := $steps + 2; } 3 { t }"
 
 
-def record(simulator, space, *arguments, **options):
-    return record_frames(simulator._run, space, *arguments, **options)
-
-
 def recorded(space, end, *arguments, **options):
     simulator = Simulator(space)
-    frames = record(simulator, space, *arguments, **options)
+    frames = simulator.record(space, *arguments, **options)
     run_to(simulator, end)
     return frames
 
@@ -67,7 +62,7 @@ def test_a_frame_time_that_floats_miss():
 
 def test_a_recording_begins_when_it_is_asked_for_and_grows():
     simulator = Simulator(counter())
-    frames = record(simulator, run_to(simulator, 4))
+    frames = simulator.record(run_to(simulator, 4))
     assert frames.times.tolist() == [4]
     run_to(simulator, 9)
     copy = pickle.loads(pickle.dumps(frames))
@@ -81,7 +76,7 @@ def test_a_recording_begins_when_it_is_asked_for_and_grows():
 def test_ranks_record_only_what_is_committed(protocol, every):
     def frames_on(ranks, seed):
         simulator = Simulator(Trial(seed, shape=(6, 4)).as_space())
-        frames = record(simulator, simulator.model.space, every=every)
+        frames = simulator.record(simulator.model.space, every=every)
         if ranks > 1:
             use_test_network(simulator, ranks, seed=seed)
             simulator.setSynchronization(protocol)
@@ -95,15 +90,29 @@ def test_ranks_record_only_what_is_committed(protocol, every):
     assert (sum(rollbacks) > 0) == (protocol == "optimistic")
 
 
+def test_a_fork_has_its_own_frames_and_reinit_ends_them():
+    simulator = Simulator(counter())
+    simulator.setAllowLocalReinit()
+    frames = simulator.record(simulator.model)
+    run_to(simulator, 4)
+    fork = simulator.fork()
+    simulator.reinit()
+    run_to(simulator, 7)
+    run_to(fork, 9)
+    assert (frames.values[:, 0].tolist(), simulator.recordings) == ([0, 1], [])
+    assert fork.recordings[0].values[:, 0].tolist() == [0, 1, 2, 3]
+
+
 def test_bad_requests():
     simulator = Simulator(counter())
-    for arguments, problem in (
-        ((counter(),), "not a cell space of this simulation"),
-        ((simulator.model, "heat"), "'steps', 'out'"),
-        ((simulator.model, None, 0), "must be positive"),
+    for arguments, every, problem in (
+        ((counter(),), None, "not a cell space of this simulation"),
+        ((simulator.model, "heat"), None, "'steps', 'out'"),
+        ((simulator.model,), 0, "must be positive"),
+        ((simulator.model.blocks[0],), 1, "is for cell spaces"),
     ):
         with pytest.raises(DEVSException, match=problem):
-            record(simulator, *arguments)
+            simulator.record(*arguments, every=every)
     with pytest.raises(DEVSException, match="no frame at or before time -1"):
         recorded(counter(), 1).at(-1)
     with pytest.raises(DEVSException, match="a longer time in `every`"):

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Mapping
 from functools import partial
 from operator import attrgetter, itemgetter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeGuard, overload
 
+from pydevs import _core
 from pydevs.analysis.recorder import Probe
 from pydevs.errors import DEVSException
 from pydevs.faults import name_of
@@ -16,6 +18,8 @@ from pydevs.port import Port
 
 if TYPE_CHECKING:
     from pydevs.analysis.series import Series
+    from pydevs.cells import CellSpace
+    from pydevs.cells.frames import Frames
 
 
 def part_of_message(name: str, message: Any) -> Any:
@@ -54,18 +58,39 @@ def _new_probe(source: AtomicDEVS | Port, what: str | Callable[[Any], Any] | Non
     return Probe(source, what, False, name if name.isidentifier() else "")
 
 
+def _is_cell_space(model: object) -> TypeGuard[CellSpace]:
+    """Without importing what only models with cells need."""
+    cells = sys.modules.get("pydevs.cells")
+    return cells is not None and isinstance(model, cells.CellSpace)
+
+
 class RecordingMethods(Front):
-    def record(self, source: AtomicDEVS | Port, what: str | Callable[[Any], Any] | None = None) -> Series:
+    @overload
+    def record(self, source: AtomicDEVS | Port, what: str | Callable[[Any], Any] | None = None) -> Series: ...
+
+    @overload
+    def record(self, source: CellSpace, what: str | None = None, *, every: float | None = None) -> Frames: ...
+
+    def record(self, source: Any, what: Any = None, *, every: float | None = None) -> Series | Frames:
         """Record an atomic model's state after each transition, or each message that passes a port.
 
         `what` is the name of an attribute or key, or a function of the state or message; without it, the
         whole is recorded. The series grows as the simulation runs.
+
+        A cell space gives frames of its values, or of the neighbour port or state variable `what`: one for
+        each instant, or for each multiple of `every`.
         """
         from pydevs.analysis.series import Series
 
         run = self._run
         with run.lock:
             run.check_idle()
+            if _is_cell_space(source):
+                from pydevs.cells.frames import record_frames
+
+                return record_frames(run, source, what, every)
+            if every is not None:
+                raise DEVSException("`every` is for cell spaces; a series has each transition or message")
             if isinstance(source, CoupledDEVS):
                 raise DEVSException(
                     f"coupled model {name_of(source)} has no state; record one of its atomics or ports"
@@ -77,8 +102,17 @@ class RecordingMethods(Front):
             return Series(run.record(_new_probe(source, what)), run)
 
     @reading
-    def recordings(self) -> list[Series]:
-        """The series that `record` has returned, in order. A fork or a resumed checkpoint has its own."""
+    def recordings(self) -> list[Series | Frames]:
+        """The series that `record` has returned, in order, and then the frames of each cell space.
+
+        A fork or a resumed checkpoint has its own.
+        """
         from pydevs.analysis.series import Series
 
-        return [Series(recording, self._run) for recording in self._run.recorder.recordings]
+        run = self._run
+        found: list[Series | Frames] = [Series(recording, run) for recording in run.recorder.recordings]
+        for space in filter(_is_cell_space, _core.list_models(run.model)):
+            from pydevs.cells.frames import frames_of
+
+            found += frames_of(run, space)
+        return found

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydevs import _core
 from pydevs.model import INFINITY
 from pydevs.port import Port
+
+if TYPE_CHECKING:
+    from pydevs.cells.frames import Frames
 
 # The times as doubles; the values' type, as numpy's code; and the values, 8 bytes each or else a list.
 Samples = tuple[bytes, str, Any]
@@ -30,6 +33,7 @@ class Recorder:
     def __init__(self, probes: Iterable[Probe] = ()) -> None:
         self.recordings: list[Recording] = []
         self.port_tracks: dict[Port, list[_core.Track]] = defaultdict(list)
+        self.frames: dict[tuple[int, int], Frames] = {}  # by the id of a cell space and its reel
         self._of_states: list[Recording] = []
         for probe in probes:
             self.add(probe)
@@ -63,6 +67,9 @@ class Recorder:
             track.end = min(track.end, now)
         self.recordings, self._of_states = [], []
         self.port_tracks.clear()
+        for frames in self.frames.values():
+            frames._end()
+        self.frames.clear()
 
     # Between ranks
 

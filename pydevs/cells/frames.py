@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pydevs import checks
+from pydevs import _core, checks
 from pydevs.cells.box import Array
 from pydevs.cells.limits import check_frames
 from pydevs.cells.reel import Reel
 from pydevs.cells.source import fold
 from pydevs.cells.space import CellSpace
+from pydevs.cells.state import BlockState
 from pydevs.errors import DEVSException
 
 if TYPE_CHECKING:
@@ -31,7 +32,15 @@ def record_frames(run: Run, space: CellSpace, what: str | None = None, every: fl
         every = checks.positive(every, "the time between frames")
     for block in space.blocks:
         block.state.add_reel(Reel(plane, label, run.time, every))
-    return Frames(run, space, len(space.blocks[0].state.reels) - 1)
+    return frames_of(run, space)[-1]
+
+
+def frames_of(run: Run, space: CellSpace) -> list[Frames]:
+    """All the recordings of a space. They are in its state, so forks and checkpoints have them too."""
+    return [
+        run.recorder.frames.setdefault((id(space), reel), Frames(run, space, reel))
+        for reel in range(len(space.blocks[0].state.reels))
+    ]
 
 
 class Frames:
@@ -40,18 +49,15 @@ class Frames:
     def __init__(self, run: Run, space: CellSpace, reel: int) -> None:
         label = space.blocks[0].state.reels[reel].label
         self.name = space.design.name + ("" if label == "out" else f".{label}")
-        self._source: tuple[Run, CellSpace, int] | None = run, space, reel
-        self._cached: tuple[Array, Array] = np.empty(0), np.empty((0, *space.shape))
-        self._cached_at: object = None
+        self._source: tuple[Run, CellSpace] | None = run, space
+        self._reel, self._scale = reel, run.settings.scale
+        self._states: list[BlockState] = []
+        self._progress: tuple[Any, ...] = ()  # the run's time, and what else tells that it has gone on
+        self._cached: tuple[Array, Array] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle or copy has the frames so far, and not the simulation."""
         return {"name": self.name, "_source": None, "_cached": self._columns()}
-
-    def close(self) -> None:
-        """Keep the frames so far, and follow the simulation no longer."""
-        self._columns()
-        self._source = None
 
     def __len__(self) -> int:
         return len(self.times)
@@ -115,34 +121,45 @@ class Frames:
             raise DEVSException(f"{self!r} has no frame at or before time {time:g}")
         return index
 
-    def _columns(self) -> tuple[Array, Array]:
+    def _follow(self) -> None:
         if self._source is not None:
-            run, space, reel = self._source
+            run, space = self._source
             run.collect()
+            self._states = [block.state for block in space.blocks]
             progress = run.time, space.evaluations, run.engine and run.engine.clock
-            if progress != self._cached_at:
-                self._cached, self._cached_at = _develop(run, space, reel), progress
+            if progress != self._progress:
+                self._progress, self._scale, self._cached = progress, run.settings.scale, None
+
+    def _end(self) -> None:
+        """The space has been put back to its start: keep the frames so far, and take no more."""
+        for block in self._source[1].blocks if self._source else ():
+            block.state.reels, block.state.is_filmed = (), False
+        self._source = None
+
+    def _columns(self) -> tuple[Array, Array]:
+        self._follow()
+        self._cached = self._cached or _develop(self._states, self._reel, self._progress[0], self._scale)
         return self._cached
 
 
-def _develop(run: Run, space: CellSpace, number: int) -> tuple[Array, Array]:
+def _develop(states: list[BlockState], number: int, end: float, scale: float) -> tuple[Array, Array]:
     """Join the shots of all blocks into frames."""
-    reel = space.blocks[0].state.reels[number]
-    shots = [block.state.shots_so_far(number) for block in space.blocks]
+    reel, design = states[0].reels[number], states[0].design
+    shots = [state.shots_so_far(number) for state in states]
     firsts = [[reel.first_frame(time) for time, _ in own] for own in shots]
     if reel.every is None:
         times = frames = np.unique(np.concatenate(firsts))
-        check_frames(len(frames), space.shape, space.design.name)
+        check_frames(len(frames), design.shape, design.name)
     else:
-        first, last = reel.first_frame(reel.start), reel.last_frame(run.time)
-        check_frames(last - first + 1, space.shape, space.design.name)
+        first, last = reel.first_frame(reel.start), reel.last_frame(end)
+        check_frames(last - first + 1, design.shape, design.name)
         frames = np.arange(first, last + 1)
-        times = np.array([run.on_grid(frame * reel.every) for frame in frames.tolist()], float)
+        times = np.array([_core.round_time(frame * reel.every, scale) for frame in frames.tolist()], float)
     has_tuples = any(shot.dtype == object for own in shots for _, shot in own)
-    values = np.empty((len(frames), *space.shape), object if has_tuples else float)
-    for block, own, starts in zip(space.blocks, shots, firsts, strict=True):
+    values = np.empty((len(frames), *design.shape), object if has_tuples else float)
+    for state, own, starts in zip(states, shots, firsts, strict=True):
         bounds = [*np.searchsorted(frames, starts), len(frames)]
-        for (_, shot), begin, end in zip(own, bounds, bounds[1:], strict=False):
-            block.state.paste(shot, values[begin:end])
+        for (_, shot), begin, stop in zip(own, bounds, bounds[1:], strict=False):
+            state.paste(shot, values[begin:stop])
     times.flags.writeable = values.flags.writeable = False
     return times, values
