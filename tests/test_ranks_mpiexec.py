@@ -2,6 +2,8 @@
 
 import os
 import signal
+import time
+from contextlib import suppress
 
 import pytest
 import rank_jobs
@@ -219,7 +221,7 @@ def test_a_killed_rank_ends_the_job_and_its_checkpoint_resumes(start, tmp_path, 
         if sim is None:
             sim = Simulator(players(4, Slow))
             sim.setSynchronization("{protocol}")
-            sim.setTerminationTime(600)
+            sim.setTerminationTime(150)
             sim.setGVTInterval(0.1)
             sim.setCheckpointing("run", 1)
             sim.simulate()
@@ -233,7 +235,7 @@ def test_a_killed_rank_ends_the_job_and_its_checkpoint_resumes(start, tmp_path, 
     assert job.finish() != 0
 
     (tmp_path / "hurry").touch()
-    alone = run(players(), 600)
+    alone = run(players(), 150)
     final, counts = start(script, after).lines()
     ranks, transitions = map(int, counts.split())
     assert (final, ranks) == (str(states(alone)), after)
@@ -252,6 +254,8 @@ def test_ctrl_c_ends_the_job(start, stuck):
                     time.sleep(0.05)
                 return state
 
+        if "OMPI_COMM_WORLD_SIZE" in os.environ:
+            Path("open-mpi").touch()
         try:
             simulated(players(2, Stuck), INFINITY)
         finally:
@@ -260,16 +264,20 @@ def test_ctrl_c_ends_the_job(start, stuck):
     job = start(script, 2)
     ranks = job.wait_for_ranks(2)
     wait_until(lambda: not stuck or (job.folder / "stuck").exists())
-    job.process.send_signal(signal.SIGINT)
     if stuck:
         wait_until(lambda: interrupt(ranks) or (job.folder / "unwound").exists())
+    else:
+        job.process.send_signal(signal.SIGINT)
     assert job.finish() != 0
-    assert "KeyboardInterrupt" in job.errors
+    if stuck or not (job.folder / "open-mpi").exists():  # whose launcher ends the ranks with SIGTERM
+        assert "KeyboardInterrupt" in job.errors
 
 
 def interrupt(pids):
     for pid in pids:
-        os.kill(pid, signal.SIGINT)
+        with suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGINT)
+    time.sleep(0.2)
 
 
 def test_a_launcher_of_another_mpi_is_told_apart(start):

@@ -19,9 +19,10 @@ import weakref
 import numpy as np
 import pytest
 from rank_models import PROTOCOLS, Player, on_ranks, players, ring, states, total
-from toys import error_text
+from toys import Net, error_text
 
 from pydevs import DEVSException, RandomGenerator
+from pydevs.distributed.testing import use_test_network
 
 Pair = collections.namedtuple("Pair", "label items")
 Colour = enum.Enum("Colour", "RED GREEN")
@@ -444,3 +445,26 @@ def test_a_run_leaks_no_references(protocol, way):
     assert not Token.alive
     assert second[:2] == first[:2]
     assert second[2] - first[2] < 5
+
+
+class Spring(Collector):
+    """Notes the most tokens that were alive at once, nearly all of them in its saved states."""
+
+    peaks = []  # noqa: RUF012
+
+    def outputFnc(self):
+        self.peaks.append(len(Token.alive))
+        return {self.out: [1]}
+
+
+def test_history_stays_bounded_when_a_source_could_race_ahead():
+    """The source's rank has a twentieth of the other's work and no input, so unchecked it would keep most."""
+    root = Net("root")
+    spring = root.addSubModel(Spring("spring"), 0)
+    for index in range(20):
+        root.link(spring, root.addSubModel(Player(f"p{index}"), 1))
+    sim = on_ranks(root, 4000, ranks=0)
+    use_test_network(sim, 2, even=True)
+    gc.collect()
+    sim.simulate()
+    assert 2 < max(Spring.peaks) < 200
