@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import atexit
 import gc
 import os
 from collections.abc import Sequence
@@ -10,6 +11,8 @@ from collections.abc import Sequence
 from pydevs import __version__
 from pydevs.distributed import launch
 from pydevs.launcher import run_script
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -75,14 +78,15 @@ def _add_cdpp_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _cdpp(arguments: argparse.Namespace) -> None:
-    cluster = launch.join()  # only rank 0 reads the files
     # Most of a short run is start-up, which numpy's idle threads and the collector would each lengthen.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    collects = gc.isenabled()
-    gc.disable()
+    cluster = launch.join()  # only rank 0 reads the files
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     try:
         from pydevs.cdpp import command
+
+        raise SystemExit(command.main(arguments, cluster.size if cluster else arguments.ranks or 1))
     finally:
-        if collects:
-            gc.enable()
-    raise SystemExit(command.main(arguments, cluster.size if cluster else arguments.ranks or 1))
+        gc.set_threshold(*thresholds)

@@ -20,6 +20,7 @@ from pydevs.errors import warn
 _LINE = re.compile(r"(?m)^(?P<before>[^(=\n]*)(?P<cell>[^=\n]*)=[ \t]*(?P<rest>.*)")
 # What looks like a decimal comma is taken along, so that it draws a warning.
 _LEADING_VALUE = re.compile(rf"\[[^]]*\]|\?|{NUMBER}(,[0-9]+)?")
+_PUNCTUATION = str.maketrans("(,)=", "    ")
 
 
 class InitialValues:
@@ -86,11 +87,10 @@ class InitialValues:
 
     def _read_plain_cells(self, source: Source, values: Array) -> bool:
         """Read at once a file in which each line gives a number to a cell of the space, as large ones do."""
-        cell = ",".join([" *([0-9]{1,9}) *"] * len(self._shape))
-        lines = re.findall(rf"(?m)^\({cell}\) *= *({NUMBER}) *$", source.text)
-        if not lines or len(lines) != source.text.count("="):
+        cell, text = ",".join([" *[0-9]{1,9} *"] * len(self._shape)), source.text
+        if "=" not in text or re.search(rf"(?m)^(?!\({cell}\) *= *{NUMBER} *$|$)", text):
             return False
-        *places, numbers = (np.array(list(map(float, column))) for column in zip(*lines, strict=True))
+        *places, numbers = np.loadtxt(text.translate(_PUNCTUATION).splitlines(), ndmin=2).T
         if not np.isfinite(numbers).all() or any(
             axis.max() >= size for axis, size in zip(places, self._shape, strict=True)
         ):
