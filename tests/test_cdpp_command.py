@@ -85,6 +85,14 @@ def test_a_quantum_or_a_tolerance_hides_small_changes(option):
     assert not any("7.5" in line for line in lines("out"))
 
 
+@pytest.mark.parametrize("name", ["belt.val", "kiln.var", "plant.ev"])
+@pytest.mark.filterwarnings("always::pydevs.DEVSWarning")
+def test_an_empty_file_draws_a_warning(name, capsys):
+    Path(name).write_text("")
+    assert cdpp(*RUN) == 0
+    assert f"warning: {name}" in capsys.readouterr().err
+
+
 def test_a_seed_repeats_a_run():
     edit("plant.ma", "distribution : constant\nvalue : 0.125", "distribution : exponential\nmean : 0.05")
     edit("plant.ma", "rule : 0 20", "rule : { random } 20")

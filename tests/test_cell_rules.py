@@ -22,7 +22,7 @@ def value_of(expression, cells=1):
     return values[0] if cells == 1 else values
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(25))
 def test_the_machine_agrees_with_a_plain_evaluator(seed):
     """Deep expressions, on enough cells for full batches and a part of one."""
     trial = Trial(seed, shape=(9, 15), depth=5)

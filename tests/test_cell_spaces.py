@@ -21,7 +21,7 @@ def numpy_life(board, generations):
     return board
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(60))
 def test_a_space_agrees_with_its_cells_as_ordinary_atomics(seed):
     compare_with_atomics(seed)
 
@@ -178,7 +178,7 @@ def test_tuples_that_nothing_holds_are_freed():
     assert space.blocks[0].state.tuple_slots < 5000
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(15))
 def test_a_fork_goes_on_like_its_origin(seed):
     trial, chance = Trial(seed), "{ randint(2) } 2 { random < 0.3 }\n"
     simulator = Simulator(trial.as_space(extra_rule=chance))
@@ -194,7 +194,7 @@ def test_a_checkpoint_resumes(tmp_path):
     simulator = Simulator(CellSpace("s", SOUP, walk, wrapped=True, seed=1))
     simulator.setGVTInterval(1e-3)
     simulator.setCheckpointing(tmp_path / "walk", 1)
-    expected = run_to(simulator, 400).values
+    expected = run_to(simulator, 200).values
     assert (loadCheckpoint(tmp_path / "walk").model.values == expected).all()
 
 

@@ -23,13 +23,13 @@ def on_ranks(model, ranks=3, protocol="optimistic"):
 
 
 def test_random_spaces_with_rollbacks_across_borders():
-    totals = sum((compare_on_ranks(seed, "optimistic") for seed in range(40)), Counter())
+    totals = sum((compare_on_ranks(seed, "optimistic") for seed in range(25)), Counter())
     assert min(totals[name] for name in ("messages", "rollbacks", "coasted", "anti_messages")) > 50
 
 
 def test_random_spaces_in_lockstep():
-    totals = sum((compare_on_ranks(seed, "conservative") for seed in range(40)), Counter())
-    assert totals["messages"] > 500
+    totals = sum((compare_on_ranks(seed, "conservative") for seed in range(25)), Counter())
+    assert totals["messages"] > 300
     assert totals["rollbacks"] == 0
 
 

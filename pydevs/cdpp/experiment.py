@@ -11,6 +11,7 @@ from pydevs.cdpp.loader import Model
 from pydevs.cdpp.words import Value, find_words
 from pydevs.cells.compiler import suggest
 from pydevs.cells.source import Source, fold, quote
+from pydevs.errors import warn
 from pydevs.model import INFINITY, AtomicDEVS, CoupledDEVS
 from pydevs.port import Port
 
@@ -23,6 +24,8 @@ class Event(NamedTuple):
 
 def read_events(file: Source, model: Model) -> list[Event]:
     words = find_words(Source(fold(file.text), file.name), r"\[[^][\n]*\]|\S+")
+    if not words:
+        warn(f"{file.name} has no events")
     events = []
     for start in range(0, len(words), 3):
         time = words[start].time()

@@ -100,6 +100,8 @@ class InitialValues:
 
     def _lines(self, source: Source) -> Iterator[tuple[Position, Word]]:
         """The cell of each line that has one in the space, and what follows its `=`."""
+        if "=" not in source.text:
+            warn(f"{source.name} gives no cell a value")
         warned = False
         for line in _LINE.finditer(source.text):
             cell = Word(line["cell"].rstrip(), source, line.start("cell"))

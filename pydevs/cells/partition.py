@@ -14,7 +14,7 @@ def slabs(design: Design, ranks: int) -> Array:
     """The rank of each cell: equal slices across the longest axis."""
     length = max(design.shape)
     axis = design.shape.index(length)
-    along = (np.arange(length) * min(ranks, length) // length).astype(np.int32)
+    along = (np.arange(length) * min(ranks, length) // length).astype(np.min_scalar_type(-ranks))
     return np.broadcast_to(
         along.reshape([-1 if other == axis else 1 for other in range(len(design.shape))]), design.shape
     )

@@ -190,14 +190,14 @@ class CellSpace(CoupledDEVS):
                 f"but the run has {ranks} ranks"
             )
         owners = partitions.keep_outputs_in_order(design, owners)
-        fields = [
-            self._gather(plane) for plane in range(len(design.names.ports) + len(design.names.variables))
-        ]
-        zones = np.zeros(design.shape, np.uint16)
-        for block in self.blocks:
-            zones[block.state.box_of_cells.in_space] += block.state.arrays["zones"][
-                block.state.box_of_cells.core
-            ]
+        planes = range(len(design.names.ports) + len(design.names.variables))
+        if len(self.blocks) == 1:  # its arrays can be read in place
+            state = self.blocks[0].state
+            fields, zones = [state.look(plane) for plane in planes], state.zones
+        else:
+            fields, zones = [self._gather(plane) for plane in planes], np.zeros(design.shape, np.uint16)
+            for block in self.blocks:
+                block.state.paste(block.state.zones, zones)
         used = [rank for rank in range(ranks) if (owners == rank).any()]
         blocks = {rank: Block(f"cells{rank}", design, zones, fields, owners, rank) for rank in used}
         for rank, block in blocks.items():

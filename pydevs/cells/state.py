@@ -94,14 +94,19 @@ class BlockState(_core.CellState):
             found |= isinstance(value, tuple)
         return objects if found else values
 
+    @property
+    def zones(self) -> Array:
+        """The program of each cell in the core of the box, or 0 for a cell of another block."""
+        return self.arrays["zones"][self.box_of_cells.core]
+
     def look(self, plane: int) -> Array:
         """The values in the core of the box, which may be a view of them."""
         return self.unbox_all(self.arrays["planes"][plane][self.box_of_cells.core])
 
     def paste(self, part: Array, whole: Array) -> None:
         """Copy its own cells from what `look` gave to an array whose last axes are those of the space."""
-        box = self.box_of_cells
-        np.copyto(whole[(..., *box.in_space)], part, where=self.arrays["zones"][box.core] > 0)
+        own = bool(self.zones.all()) or self.zones > 0
+        np.copyto(whole[(..., *self.box_of_cells.in_space)], part, where=own)
 
     def add_reel(self, reel: Reel) -> None:
         self.reels, self.is_filmed = (*self.reels, reel), True
