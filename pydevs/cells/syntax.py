@@ -6,9 +6,11 @@ tells them apart. Nothing here recurses, so the length of an expression is no da
 
 from __future__ import annotations
 
+import os
 import re
 from dataclasses import dataclass
 from functools import cache
+from importlib.util import cache_from_source
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydevs.cells.limits import DEEPEST_NESTING, LONGEST_TEXT
@@ -152,7 +154,11 @@ class _Builder:
 def _parser() -> Lark:
     from lark import Lark
 
-    return Lark(_GRAMMAR, parser="lalr", transformer=_Builder(), g_regex_flags=re.ASCII)
+    # Building the tables takes longer than most models run. They are kept with this module's bytecode, which
+    # is trusted as much; lark builds them anew if the file is missing, stale or damaged.
+    tables = cache_from_source(__file__).removesuffix("pyc") + "lark"
+    kept = tables if os.access(os.path.dirname(tables), os.W_OK) else False
+    return Lark(_GRAMMAR, parser="lalr", transformer=_Builder(), g_regex_flags=re.ASCII, cache=kept)
 
 
 def rule_text(text: str, name: str) -> Source:
