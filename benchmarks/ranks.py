@@ -114,7 +114,7 @@ def _connect(ranks: int, protocol: str, simulator: Simulator) -> None:
 
 def growth(options: Options) -> None:
     """These are counts, which the test network's seed fixes."""
-    nodes, until, sizes = (64, 3, (2, 4)) if options.quick else (2048, 50, (2, 4, 8, 16, 32, 64))
+    nodes, until, sizes = (64, 3, (2, 4)) if options.quick else (512, 50, (2, 4, 8, 16, 32, 64))
     alone = Contender(partial(PHOLD, nodes), until)
     expected = run(alone).result
     counters = ["gvt_rounds", "messages", "anti_messages", "batches"]
