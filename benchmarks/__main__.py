@@ -9,6 +9,7 @@ import platform
 from benchmarks import (
     activity,
     cells,
+    compiled,
     hierarchy,
     kernels,
     ranks,
@@ -22,6 +23,7 @@ from benchmarks.harness import Options
 
 SECTIONS = {
     "cells": cells.report,
+    "compiled": compiled.report,
     "kernels": kernels.report,
     "schedulers": schedulers.report,
     "hierarchy": hierarchy.report,
@@ -47,6 +49,7 @@ def main() -> None:
         "structure: one structural change in a small and in a large model. "
         "hierarchy: messages and time of hierarchical, flat and directly connected simulation. "
         "replications: an experiment on one and two processes. "
+        "compiled: classes with and without @compiled, and on two threads. "
         "scale: a million atomics, a long run, and the import time.",
     )
     parser.add_argument("sections", nargs="*", metavar="SECTION", help="default: kernels schedulers")

@@ -32,6 +32,7 @@ class Workload(NamedTuple):
     model: CoupledDEVS
     until: float
     atomics: list[Any]
+    classic: bool = False
 
     def outcome(self) -> tuple[int, int]:
         """The number of transitions, in which a confluent one counts once, and a digest of the states."""
@@ -188,11 +189,67 @@ class Server(AtomicDEVS):
         return self.extTransition(inputs)
 
 
-def chain(variant: Variant, length: int, until: float, spread: bool) -> Workload:
-    top = Box("top")
-    members = top.add([variant(Source)(INFINITY), *(variant(Server)(i, spread) for i in range(length))])
+@dataclass
+class Job:
+    number: int
+    created: float
+    hops: int = 0
+
+
+@dataclass
+class JobServerState(ServerState):
+    queue: deque[Job] = field(default_factory=deque)  # type: ignore[assignment]
+
+
+class JobSource(Source):
+    out: Port[Job]  # type: ignore[assignment]
+
+    def outputFnc(self) -> dict[Port, Any]:
+        return {self.out: [Job(self.state.steps, self.state.steps + 1.0)]}
+
+
+class JobServer(Server):
+    state: JobServerState
+    inp: Port[Job]  # type: ignore[assignment]
+    out: Port[Job]  # type: ignore[assignment]
+
+    def __init__(self, index: int, spread: bool) -> None:
+        super().__init__(index, spread)
+        self.state = JobServerState(self.state.seed)
+
+    def extTransition(self, inputs: dict[Port, Any]) -> ServerState:
+        for job in inputs[self.inp]:
+            job.hops += 1
+        return super().extTransition(inputs)
+
+
+class ClassicSource(JobSource):
+    def outputFnc(self) -> dict[Port, Any]:
+        return {self.out: Job(self.state.steps, self.state.steps + 1.0)}
+
+
+class ClassicServer(JobServer):
+    def outputFnc(self) -> dict[Port, Any]:
+        return {self.out: self.state.queue[0]}
+
+    def extTransition(self, inputs: dict[Port, Any]) -> ServerState:
+        state = self.state
+        state.steps += 1
+        state.sigma = max(0.0, state.sigma - self.elapsed) if state.queue else self.service(state)
+        job = inputs[self.inp]
+        job.hops += 1
+        state.queue.append(job)
+        return state
+
+
+NUMBERS, JOBS, CLASSIC = (Source, Server), (JobSource, JobServer), (ClassicSource, ClassicServer)
+
+
+def chain(variant: Variant, size: int, until: float, spread: bool, classes: Any = NUMBERS) -> Workload:
+    top, (source, server) = Box("top"), map(variant, classes)
+    members = top.add([source(INFINITY), *(server(i, spread) for i in range(size))])
     top.chain(members)
-    return Workload(top, until, members[1:])
+    return Workload(top, until, members[1:], classes is CLASSIC)
 
 
 @dataclass
@@ -254,22 +311,25 @@ class Node(AtomicDEVS):
         return self.extTransition(inputs)
 
 
-def phold(variant: Variant, nodes: int, until: float, work: int = 0) -> Workload:
+def phold(variant: Variant, size: int, until: float, work: int = 0) -> Workload:
     """Two halves, between which one token in ten crosses."""
-    top, half = Box("top"), nodes // 2
-    members = top.add(variant(Node)(i, work) for i in range(nodes))
+    top, half = Box("top"), size // 2
+    members = top.add(variant(Node)(i, work) for i in range(size))
     for i, node in enumerate(members):
         near = [i // half * half + (i + 1 + k * 7) % half for k in range(9)]
-        for port, target in zip(node.ways, [*near, (i + half) % nodes], strict=True):
+        for port, target in zip(node.ways, [*near, (i + half) % size], strict=True):
             top.connectPorts(port, members[target].inp)
     return Workload(top, until, members)
 
 
 # Each with the outcome that PythonPDEVS reaches.
-WORKLOADS: dict[str, tuple[Callable[[Variant], Workload], tuple[int, int]]] = {
+WORKLOADS: dict[str, tuple[Callable[..., Workload], tuple[int, int]]] = {
     "DEVStone LI": (partial(devstone, size=100, chained=False, events=20), (392080, 715023069)),
     "DEVStone HI": (partial(devstone, size=100, chained=True, events=1), (499853, 997256307)),
-    "chain, lockstep": (partial(chain, length=500, until=1000.0, spread=False), (375250, 1001861764)),
-    "chain, spread": (partial(chain, length=500, until=600.0, spread=True), (409062, 1553026567)),
-    "PHOLD": (partial(phold, nodes=1000, until=300.0), (352006, 1837974902)),
+    "chain, lockstep": (partial(chain, size=500, until=1000.0, spread=False), (375250, 1001861764)),
+    "chain, spread": (partial(chain, size=500, until=600.0, spread=True), (409062, 1553026567)),
+    "chain of objects": (partial(chain, size=500, until=600.0, spread=True, classes=JOBS), (409062, 1553026567)),
+    "Classic chain, lockstep": (partial(chain, size=40, until=1500.0, spread=False, classes=CLASSIC), (118400, 520837742)),
+    "Classic chain, spread": (partial(chain, size=40, until=3000.0, spread=True, classes=CLASSIC), (238819, 879457886)),
+    "PHOLD": (partial(phold, size=1000, until=300.0), (352006, 1837974902)),
 }

@@ -70,8 +70,11 @@ class Engine:
         """What modelTransition receives."""
     @property
     def steps_allowed_in_zero_time(self) -> int: ...
-    def start(self) -> None:
-        """Ask each atomic for its first time advance."""
+    def start(self, runs_next: bool, /) -> None:
+        """Ask each atomic for its first time advance.
+
+        `runs_next` promises another call before any user's code runs, and leaves compiled models loaded.
+        """
     def use_formalism(self, classic: bool, /) -> None: ...
     def use_scheduler(self, name_or_object: object, /) -> None: ...
     def use_replayer(self, replayer: object | None, /) -> None:

@@ -126,7 +126,7 @@ class Run:
             listeners = [partial(_notify, self.listeners, port)] if port in self.listeners else []
             engine.listen(port, [*tracks.get(port, ()), *listeners])
 
-    def ready(self) -> _core.Engine:
+    def ready(self, runs_next: bool = False) -> _core.Engine:
         """Start the simulation if that has not happened, and apply what was set since."""
         self.collect()
         engine = self.engine
@@ -141,7 +141,7 @@ class Run:
         engine.use_observers([*self.tracers.observers(), *self.observers])
         if is_new:
             self.engine = engine
-            engine.start()
+            engine.start(runs_next and isinstance(self.settings.scheduler_of(0), str))
             self._record_start(engine)
         scheduler = self.settings.scheduler_of(0)
         if scheduler != self._scheduler:
@@ -297,7 +297,7 @@ class Run:
         completed = False
         try:
             with DeferredInterrupt(self._pause):
-                self.ready()
+                self.ready(runs_next=stride is None and not self.periodic)
                 for task in self.periodic.values():
                     task.begin(self)
                     begun.append(task)

@@ -13,26 +13,12 @@ int kernel_place(Kernel *kernel, Atomic *atomic)
 
 int kernel_next_stamp(Kernel *kernel, Stamp *next)
 {
-    if (UNLIKELY(kernel->waiting[PLACE_NEWBORN]))
-        *next = kernel->clock;
-    else if (kernel->waiting[PLACE_PRESENT] || kernel->waiting[PLACE_TIED])
-        *next = (Stamp){kernel->clock.time, kernel->clock.age + 1};
-    else if (!kernel->waiting[PLACE_FUTURE])
-        *next = (Stamp){NEVER, 1};
-    else {
-        next->age = 1;
-        if (kernel->scheduler->type->earliest(kernel->scheduler, &next->time) < 0)
-            return kernel_fail(kernel, FAULT_HOST, NULL, 0);
-    }
-    return 0;
+    return agenda_next_stamp(kernel, next);
 }
 
-static inline void make_imminent(Kernel *kernel, Atomic *atomic)
+int kernel_take_scheduled(Kernel *kernel, double time)
 {
-    kernel->waiting[atomic->place]--;
-    kernel->waiting[atomic->place = PLACE_NOWHERE]++;
-    kernel->imminent.items[kernel->imminent.count++] = atomic;
-    atomic->next.age = kernel->clock.age;
+    return agenda_take_scheduled(kernel, time);
 }
 
 static void take_present(Kernel *kernel, Place place)
@@ -41,23 +27,11 @@ static void take_present(Kernel *kernel, Place place)
     for (size_t i = 0; i < kernel->present.count; i++) {
         Atomic *atomic = kernel->present.items[i];
         if (atomic->place == place)
-            make_imminent(kernel, atomic);
+            agenda_make_imminent(kernel, atomic);
         else if (atomic->place == PLACE_PRESENT)
             kernel->present.items[kept++] = atomic;
     }
     kernel->present.count = kept;
-}
-
-int kernel_take_scheduled(Kernel *kernel, double time)
-{
-    kernel->due.count = 0;
-    if (kernel->scheduler->type->take(kernel->scheduler, time, &kernel->due) < 0)
-        return kernel_fail(kernel, FAULT_HOST, NULL, 0);
-    if (UNLIKELY(kernel->due.count == 0))
-        return kernel_fail(kernel, FAULT_SCHEDULER, NULL, time);
-    for (size_t i = 0; i < kernel->due.count; i++)
-        make_imminent(kernel, kernel_atomic(kernel, kernel->due.items[i]));
-    return 0;
 }
 
 /* Leaves one model in `imminent`. The others wait in the tree of ties for a later age. */
@@ -74,7 +48,7 @@ static int choose_classic(Kernel *kernel)
     if (!chosen)
         return kernel_fail(kernel, FAULT_HOST, NULL, 0);
     ties_leave(chosen);
-    make_imminent(kernel, chosen->atomic);
+    agenda_make_imminent(kernel, chosen->atomic);
     return 0;
 }
 
@@ -96,7 +70,7 @@ int kernel_take_imminent(Kernel *kernel)
         take_present(kernel, PLACE_NEWBORN);
     } else if (kernel->waiting[PLACE_PRESENT] || kernel->waiting[PLACE_TIED])
         take_present(kernel, PLACE_PRESENT);
-    else if (kernel_take_scheduled(kernel, kernel->clock.time) < 0)
+    else if (agenda_take_scheduled(kernel, kernel->clock.time) < 0)
         return -1;
 
     if (kernel->tie_root)

@@ -1,4 +1,4 @@
-/* kernel_move and kernel_place, inline for the step loop. */
+/* The common cases of agenda.c, inline for the step loop. */
 #ifndef PYDEVS_AGENDA_H
 #define PYDEVS_AGENDA_H
 
@@ -35,6 +35,53 @@ static inline int agenda_place(Kernel *kernel, Atomic *atomic)
     if (atomic->next.time != NEVER)
         return agenda_move(kernel, atomic, PLACE_FUTURE);
     return atomic->place == PLACE_NOWHERE ? 0 : agenda_move(kernel, atomic, PLACE_NOWHERE);
+}
+
+static inline int agenda_next_stamp(Kernel *kernel, Stamp *next)
+{
+    if (UNLIKELY(kernel->waiting[PLACE_NEWBORN]))
+        *next = kernel->clock;
+    else if (kernel->waiting[PLACE_PRESENT] || kernel->waiting[PLACE_TIED])
+        *next = (Stamp){kernel->clock.time, kernel->clock.age + 1};
+    else if (!kernel->waiting[PLACE_FUTURE])
+        *next = (Stamp){NEVER, 1};
+    else {
+        next->age = 1;
+        if (kernel->scheduler->type->earliest(kernel->scheduler, &next->time) < 0)
+            return kernel_fail(kernel, FAULT_HOST, NULL, 0);
+    }
+    return 0;
+}
+
+static inline void agenda_make_imminent(Kernel *kernel, Atomic *atomic)
+{
+    kernel->waiting[atomic->place]--;
+    kernel->waiting[atomic->place = PLACE_NOWHERE]++;
+    kernel->imminent.items[kernel->imminent.count++] = atomic;
+    atomic->next.age = kernel->clock.age;
+}
+
+static inline int agenda_take_scheduled(Kernel *kernel, double time)
+{
+    kernel->due.count = 0;
+    if (kernel->scheduler->type->take(kernel->scheduler, time, &kernel->due) < 0)
+        return kernel_fail(kernel, FAULT_HOST, NULL, 0);
+    if (UNLIKELY(kernel->due.count == 0))
+        return kernel_fail(kernel, FAULT_SCHEDULER, NULL, time);
+    for (size_t i = 0; i < kernel->due.count; i++)
+        agenda_make_imminent(kernel, kernel_atomic(kernel, kernel->due.items[i]));
+    return 0;
+}
+
+static inline int agenda_take_imminent(Kernel *kernel)
+{
+    if (kernel->waiting[PLACE_NEWBORN] | kernel->waiting[PLACE_PRESENT] | kernel->waiting[PLACE_TIED] ||
+        kernel->tie_root)
+        return kernel_take_imminent(kernel);
+    kernel->imminent.count = 0;
+    if (agenda_take_scheduled(kernel, kernel->clock.time) < 0)
+        return -1;
+    return kernel->imminent.count > 1 ? kernel_rank_imminent(kernel) : 0;
 }
 
 #endif

@@ -53,6 +53,10 @@ typedef struct Behaviour {
     /* `inbox` is the first delivery, or NO_DELIVERY. The messages stay the kernel's. */
     int (*transition)(void *model, Kernel *kernel, TransitionKind kind, double elapsed, uint32_t inbox);
     int (*time_advance)(void *model, Kernel *kernel, double *advance);
+    /* If set, it replaces `transition` and the `time_advance` after it, for models so fast that a call
+     * counts. */
+    int (*transition_and_advance)(void *model, Kernel *kernel, TransitionKind kind, double elapsed,
+                                  uint32_t inbox, double *advance);
 
     /* The rest serves distributed runs. A saved state can be restored many times before it is discarded. */
     int (*save)(void *model, Kernel *kernel, void **saved);

@@ -35,8 +35,9 @@ struct Atomic {
     double exact_next; /* unrounded; with `order`, it ranks the imminent models */
     int64_t order;
     Stamp last, next;
-    TieNode *tie; /* Classic only; borrowed from the host */
-    void *owner;  /* the host's object for it, if any */
+    const void *outlet; /* memory that its output is likely to read; only ever prefetched */
+    TieNode *tie;       /* Classic only; borrowed from the host */
+    void *owner;        /* the host's object for it, if any */
 };
 
 typedef VECTOR(Atomic *) AtomicVector;
@@ -185,6 +186,25 @@ static inline void kernel_mark(Kernel *kernel, Atomic *atomic, TransitionKind ki
     if (!atomic->marks)
         kernel->marked.items[kernel->marked.count++] = atomic; /* kernel_add reserved the room */
     atomic->marks |= kind;
+}
+
+static inline void kernel_unmark(Atomic *atomic)
+{
+    atomic->marks = TRANSITION_NONE;
+    atomic->inbox_first = NO_DELIVERY;
+}
+
+/* The caller has reserved the room. */
+static inline void kernel_deliver(Kernel *kernel, Atomic *target, Delivery delivery)
+{
+    uint32_t index = (uint32_t)kernel->deliveries.count++;
+    kernel->deliveries.items[index] = delivery;
+    if (LIKELY(target->inbox_first == NO_DELIVERY))
+        target->inbox_first = index;
+    else
+        kernel->deliveries.items[target->inbox_last].next = index;
+    target->inbox_last = index;
+    kernel_mark(kernel, target, TRANSITION_EXTERNAL);
 }
 
 /* Sends the messages from `first` to the last one added along each route. */

@@ -1,10 +1,15 @@
 /* Orders the imminent models by (unrounded next time, order).
  *
- * They mostly arrive sorted, reversed or in a few long runs, so this is a natural merge sort.
+ * They mostly arrive sorted, reversed or in a few long runs, so this is a natural merge sort. A large
+ * share of all models, due at the very same time, is put in place without comparing.
  */
 #include "kernel/kernel.h"
 
-enum { SHORTEST_RUN = 8 };
+enum {
+    SHORTEST_RUN = 8,
+    FEWEST_TO_SCATTER = 32,
+    PLACES_PER_MODEL = 2 * sizeof(Ranked) / sizeof(Atomic *), /* what the merge sort's room holds */
+};
 
 static inline bool precedes(const Ranked *a, const Ranked *b)
 {
@@ -62,11 +67,51 @@ static size_t merge_runs(const Ranked *source, Ranked *target, size_t count)
     return runs;
 }
 
+/* Gives each order a place of its own. Returns false if two models have the same. */
+static bool scatter(AtomicVector imminent, Atomic **places, int64_t least, size_t width)
+{
+    memset((void *)places, 0, width * sizeof(Atomic *));
+    for (size_t i = 0; i < imminent.count; i++) {
+        Atomic **place = &places[imminent.items[i]->order - least];
+        if (UNLIKELY(*place))
+            return false;
+        *place = imminent.items[i];
+    }
+    for (size_t place = 0, filled = 0; place < width; place++) {
+        imminent.items[filled] = places[place];
+        filled += places[place] != NULL;
+    }
+    return true;
+}
+
+/* Returns whether it could rank them. */
+static bool rank_by_order_alone(Kernel *kernel)
+{
+    AtomicVector imminent = kernel->imminent;
+    double time = imminent.items[0]->exact_next;
+    int64_t least = imminent.items[0]->order, most = least;
+    bool sorted = true;
+    for (size_t i = 1; i < imminent.count; i++) {
+        const Atomic *atomic = imminent.items[i];
+        if (atomic->exact_next != time)
+            return false;
+        sorted &= atomic->order > most;
+        least = atomic->order < least ? atomic->order : least;
+        most = atomic->order > most ? atomic->order : most;
+    }
+    uint64_t span = (uint64_t)most - (uint64_t)least;
+    if (sorted || imminent.count < FEWEST_TO_SCATTER || span >= imminent.count * PLACES_PER_MODEL)
+        return sorted;
+    return scatter(imminent, (Atomic **)kernel->ranked.items, least, span + 1);
+}
+
 int kernel_rank_imminent(Kernel *kernel)
 {
     size_t count = kernel->imminent.count;
     if (VECTOR_RESERVE(kernel->ranked, 2 * count) < 0)
         return kernel_fail(kernel, FAULT_NO_MEMORY, NULL, 0);
+    if (rank_by_order_alone(kernel))
+        return 0;
     Ranked *items = kernel->ranked.items, *spare = items + count;
     for (size_t i = 0; i < count; i++) {
         Atomic *atomic = kernel->imminent.items[i];

@@ -29,25 +29,15 @@ int kernel_route(Kernel *kernel, const Route *routes, size_t route_count, uint32
             if (transfer_bag(kernel, route->transfer, first, count) < 0)
                 return -1;
         }
-        Atomic *target = route->target;
-        uint32_t index = (uint32_t)kernel->deliveries.count++;
-        kernel->deliveries.items[index] = delivery;
-        if (target->inbox_first == NO_DELIVERY)
-            target->inbox_first = index;
-        else
-            kernel->deliveries.items[target->inbox_last].next = index;
-        target->inbox_last = index;
-        kernel_mark(kernel, target, TRANSITION_EXTERNAL);
+        kernel_deliver(kernel, route->target, delivery);
     }
     return 0;
 }
 
 void kernel_clear_step(Kernel *kernel)
 {
-    for (size_t i = 0; i < kernel->marked.count; i++) {
-        kernel->marked.items[i]->marks = TRANSITION_NONE;
-        kernel->marked.items[i]->inbox_first = NO_DELIVERY;
-    }
+    for (size_t i = 0; i < kernel->marked.count; i++)
+        kernel_unmark(kernel->marked.items[i]);
     kernel->marked.count = kernel->deliveries.count = 0;
     kernel->step_is_open = false;
     while (UNLIKELY(kernel->retired_slots.count))

@@ -1,7 +1,11 @@
 /* Output, transition, and the sequential driver. */
 #include "kernel/agenda.h"
 
-enum { STEPS_BETWEEN_POLLS = 256 };
+enum {
+    STEPS_BETWEEN_POLLS = 256,
+    PREFETCH_DISTANCE = 6, /* in models of one step */
+    CACHE_LINE = 64,
+};
 
 /* A positive advance below this share of a grid cell is taken for rounding noise. */
 static const double NOISE = 1e-3;
@@ -27,11 +31,8 @@ int kernel_output(Kernel *kernel, Atomic *atomic)
     return -1;
 }
 
-static inline int ask_advance(Kernel *kernel, Atomic *atomic, Stamp since)
+static ALWAYS_INLINE int set_clocks(Kernel *kernel, Atomic *atomic, Stamp since, double advance)
 {
-    double advance;
-    if (UNLIKELY(atomic->behaviour->time_advance(atomic->model, kernel, &advance) < 0))
-        return kernel_fail(kernel, FAULT_HOST, atomic, 0);
     if (UNLIKELY(!(advance >= 0))) {
         if (!(kernel->scale && advance * kernel->scale > -1))
             return kernel_fail(kernel, FAULT_BAD_ADVANCE, atomic, advance);
@@ -53,41 +54,75 @@ static inline int ask_advance(Kernel *kernel, Atomic *atomic, Stamp since)
 
 int kernel_ask_advance(Kernel *kernel, Atomic *atomic, Stamp since)
 {
-    return ask_advance(kernel, atomic, since);
+    double advance;
+    if (UNLIKELY(atomic->behaviour->time_advance(atomic->model, kernel, &advance) < 0))
+        return kernel_fail(kernel, FAULT_HOST, atomic, 0);
+    return set_clocks(kernel, atomic, since, advance);
 }
 
-static inline int transition(Kernel *kernel, Atomic *atomic)
+/* The record is read again after the transition, in which a model can be removed or change its table. */
+static ALWAYS_INLINE int call_transition(Kernel *kernel, Atomic *atomic, double *advance)
 {
-    TransitionKind kind = atomic->marks;
+    const Behaviour *behaviour = atomic->behaviour;
     double elapsed = kernel->clock.time - atomic->last.time;
-    bool metered = kernel->meter.on;
+    if (behaviour->transition_and_advance)
+        return behaviour->transition_and_advance(atomic->model, kernel, atomic->marks, elapsed,
+                                                 atomic->inbox_first, advance);
+    if (UNLIKELY(behaviour->transition(atomic->model, kernel, atomic->marks, elapsed, atomic->inbox_first) <
+                 0))
+        return -1;
+    return atomic->behaviour->time_advance(atomic->model, kernel, advance);
+}
+
+/* Without `observed`, the caller knows that neither the meter nor the host is to be told. */
+static ALWAYS_INLINE int transition(Kernel *kernel, Atomic *atomic, bool observed)
+{
+    double advance;
+    bool metered = observed && kernel->meter.on;
     if (UNLIKELY(metered) && meter_begin(kernel, atomic) < 0)
         return -1;
-    if (UNLIKELY(atomic->behaviour->transition(atomic->model, kernel, kind, elapsed, atomic->inbox_first) <
-                 0))
+    if (UNLIKELY(call_transition(kernel, atomic, &advance) < 0))
         return kernel_fail(kernel, FAULT_HOST, atomic, 0);
-    if (UNLIKELY(ask_advance(kernel, atomic, kernel->clock) < 0))
+    if (UNLIKELY(set_clocks(kernel, atomic, kernel->clock, advance) < 0))
         return -1;
     if (UNLIKELY(metered) && meter_end(kernel, atomic) < 0)
         return -1;
-    if (UNLIKELY(kernel->host.after_transition) && kernel->host.after_transition(kernel, atomic, kind) < 0)
+    if (observed && kernel->host.after_transition &&
+        kernel->host.after_transition(kernel, atomic, atomic->marks) < 0)
         return kernel_fail(kernel, FAULT_HOST, atomic, 0);
     return 0;
 }
 
 int kernel_transition(Kernel *kernel, Atomic *atomic)
 {
-    return transition(kernel, atomic);
+    return transition(kernel, atomic, true);
+}
+
+static inline void prefetch_two_lines(const void *start)
+{
+    __builtin_prefetch(start);
+    __builtin_prefetch((const void *)((uintptr_t)start + CACHE_LINE)); // NOLINT(performance-no-int-to-ptr)
+}
+
+static ALWAYS_INLINE int open_step(Kernel *kernel, Stamp stamp)
+{
+    if (kernel_enter_step(kernel, stamp) < 0 || agenda_take_imminent(kernel) < 0)
+        return -1;
+    for (size_t i = 0; i < kernel->imminent.count; i++) {
+        if (i + PREFETCH_DISTANCE < kernel->imminent.count) {
+            const Atomic *later = kernel->imminent.items[i + PREFETCH_DISTANCE];
+            prefetch_two_lines(later->model);
+            prefetch_two_lines(later->outlet);
+        }
+        if (UNLIKELY(kernel_output(kernel, kernel->imminent.items[i]) < 0))
+            return -1;
+    }
+    return 0;
 }
 
 int kernel_open_step(Kernel *kernel, Stamp stamp)
 {
-    if (kernel_enter_step(kernel, stamp) < 0 || kernel_take_imminent(kernel) < 0)
-        return -1;
-    for (size_t i = 0; i < kernel->imminent.count; i++)
-        if (UNLIKELY(kernel_output(kernel, kernel->imminent.items[i]) < 0))
-            return -1;
-    return 0;
+    return open_step(kernel, stamp);
 }
 
 int kernel_open_input_step(Kernel *kernel, double time)
@@ -110,27 +145,37 @@ int kernel_open_input_step(Kernel *kernel, double time)
     return 0;
 }
 
-int kernel_close_step(Kernel *kernel)
+static ALWAYS_INLINE int close_step(Kernel *kernel, bool observed)
 {
     for (size_t i = 0; i < kernel->marked.count; i++) {
         Atomic *atomic = kernel->marked.items[i];
         double was_due = atomic->next.time;
-        if (UNLIKELY(transition(kernel, atomic) < 0))
+        if (UNLIKELY(transition(kernel, atomic, observed) < 0))
             return -1;
+        if (!observed)
+            kernel_unmark(atomic);
         if (UNLIKELY(atomic->removed) || (atomic->place == PLACE_FUTURE && atomic->next.time == was_due))
             continue;
         if (UNLIKELY(agenda_place(kernel, atomic) < 0))
             return -1;
     }
     kernel->transitions += kernel->marked.count;
-    if (UNLIKELY(kernel->host.after_step) && kernel->host.after_step(kernel) < 0)
+    if (!observed)
+        kernel->marked.count = 0;
+    else if (kernel->host.after_step && kernel->host.after_step(kernel) < 0)
         return kernel_fail(kernel, FAULT_HOST, NULL, 0);
     kernel_clear_step(kernel);
     return 0;
 }
 
+int kernel_close_step(Kernel *kernel)
+{
+    return close_step(kernel, true);
+}
+
 RunEnd kernel_run(Kernel *kernel, Stamp bound)
 {
+    bool observed = kernel->meter.on || kernel->host.after_transition || kernel->host.after_step;
     for (unsigned step = 1;; step++) {
         if (UNLIKELY(step % STEPS_BETWEEN_POLLS == 0) && kernel->host.poll(kernel) < 0)
             return kernel_fail(kernel, FAULT_HOST, NULL, 0);
@@ -142,11 +187,12 @@ RunEnd kernel_run(Kernel *kernel, Stamp bound)
                 return verdict < 0 ? kernel_fail(kernel, FAULT_HOST, NULL, 0) : verdict;
         }
         Stamp next;
-        if (UNLIKELY(kernel_next_stamp(kernel, &next) < 0))
+        if (UNLIKELY(agenda_next_stamp(kernel, &next) < 0))
             return RUN_FAILED;
         if (UNLIKELY(next.time == NEVER || !stamp_before(next, bound)))
             return RUN_REACHED;
-        if (UNLIKELY(kernel_open_step(kernel, next) < 0 || kernel_close_step(kernel) < 0))
+        if (UNLIKELY(open_step(kernel, next) < 0 ||
+                     (observed ? kernel_close_step(kernel) : close_step(kernel, false)) < 0))
             return RUN_FAILED;
     }
 }

@@ -10,7 +10,7 @@ static PyObject *leave(PyObject *self, int status)
 
 /* Set-up */
 
-static PyObject *start(PyObject *self, PyObject *unused)
+static PyObject *start(PyObject *self, PyObject *runs_next)
 {
     if (engine_enter(ENGINE) < 0)
         return NULL;
@@ -18,7 +18,10 @@ static PyObject *start(PyObject *self, PyObject *unused)
     int status = models ? engine_start(ENGINE, models, (Stamp){0, 0}, false) : -1;
     Py_XDECREF(models);
     ENGINE->failed = (char)(status < 0);
-    return leave(self, status);
+    ENGINE->native.held = status == 0 && runs_next == Py_True;
+    status = engine_leave(ENGINE, status);
+    ENGINE->native.held = false;
+    return none_unless_failed(status);
 }
 
 static PyObject *use_formalism(PyObject *self, PyObject *classic)
@@ -304,7 +307,7 @@ static PyObject *owns(PyObject *self, PyObject *model)
 }
 
 PyMethodDef engine_methods[] = {
-    {"start", start, METH_NOARGS, NULL},
+    {"start", start, METH_O, NULL},
     {"use_formalism", use_formalism, METH_O, NULL},
     {"use_scheduler", use_scheduler, METH_O, NULL},
     {"use_replayer", use_replayer, METH_O, NULL},

@@ -98,6 +98,8 @@ int native_fingerprint(void *model, Kernel *kernel, ByteVector *bytes);
 /* native_ports.c */
 
 int native_send(NativeContext *context, PortObject *port, const Word *messages, int64_t count);
+/* The same for one message of one word. */
+int native_send_word(NativeContext *context, PortObject *port, Word word);
 /* `outputs` is the dict that outputFnc builds: a port and a buffer of messages for each entry. */
 int native_put_output(NativeContext *context, Buffer *outputs, PortObject *port, Buffer *bag);
 Buffer *native_find_output(const Buffer *outputs, const PortObject *port);

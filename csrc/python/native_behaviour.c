@@ -84,17 +84,57 @@ static int transition_with_bags(NativeContext *context, NativeModel *model, Tran
     return status;
 }
 
-static int transition(void *self, Kernel *kernel, TransitionKind kind, double elapsed, uint32_t inbox)
+/* The usual input is one message of its port's type. Returns that port with its bag filled, or else NULL. */
+static inline PortObject *open_sole_bag(NativeContext *context, const Kernel *kernel, uint32_t inbox)
+{
+    const Delivery *delivery = &kernel->deliveries.items[inbox];
+    PortObject *port = delivery->inlet;
+    const Schema *schema = port->carries;
+    if (UNLIKELY(delivery->next != NO_DELIVERY || delivery->count != 1 || !schema ||
+                 !context->scratch.buffers.count || !context->reached.capacity))
+        return NULL;
+    const Message *message = &kernel->messages.items[delivery->first];
+    Buffer *bag = context->scratch.buffers.items[0];
+    if (UNLIKELY(message->type != &schema->message || bag->capacity < schema->stride))
+        return NULL;
+    message_read(schema, message, bag->items);
+    bag->head = 0;
+    bag->count = context->scratch.lent = context->reached.count = 1;
+    context->reached.items->pointer = port;
+    port->bag = bag;
+    return port;
+}
+
+static ALWAYS_INLINE int run_transition(NativeContext *context, NativeModel *model, TransitionKind kind,
+                                        uint32_t inbox)
+{
+    const Program *program = model->program;
+    if (kind == TRANSITION_INTERNAL || !(program->reads_inputs || context->watched))
+        return call_transition(model, &context->services, kind);
+    bool plain = !context->watched && program->any_message == Py_None;
+    PortObject *port =
+        LIKELY(plain) ? open_sole_bag(context, &engine_of_context(context)->kernel, inbox) : NULL;
+    if (UNLIKELY(!port))
+        return transition_with_bags(context, model, kind, inbox);
+    int status = call_transition(model, &context->services, kind);
+    port->bag = NULL;
+    context->reached.count = 0;
+    return status;
+}
+
+static int transition_and_advance(void *self, Kernel *kernel, TransitionKind kind, double elapsed,
+                                  uint32_t inbox, double *advance)
 {
     static const char *const names[] = {NULL, "intTransition", "extTransition", "confTransition"};
     NativeModel *model = self;
     NativeContext *context = enter(kernel, model);
     model->last_kind = kind;
     model->elapsed = elapsed;
-    bool needs_bags = kind != TRANSITION_INTERNAL && (model->program->reads_inputs || context->watched);
-    return leave(context, names[kind],
-                 needs_bags ? transition_with_bags(context, model, kind, inbox)
-                            : call_transition(model, &context->services, kind));
+    int status = run_transition(context, model, kind, inbox);
+    if (UNLIKELY(status))
+        return native_fail(context, names[kind], status);
+    return leave(context, "timeAdvance",
+                 model->program->calls.time_advance(model->words, &context->services, advance));
 }
 
 static int time_advance(void *self, Kernel *kernel, double *advance)
@@ -129,8 +169,8 @@ static void *inlet_at(void *model, uint32_t number)
 
 const Behaviour native_behaviour = {
     .output = output,
-    .transition = transition,
     .time_advance = time_advance,
+    .transition_and_advance = transition_and_advance,
     .save = native_save,
     .restore = native_restore,
     .discard = free,
@@ -216,6 +256,7 @@ static PyObject *list_functions(PyObject *module, PyObject *unused)
         OWN(poll),
         OWN(time_last),
         NAMED(send, native_send),
+        NAMED(send_word, native_send_word),
         NAMED(put_output, native_put_output),
         NAMED(find_output, native_find_output),
         NAMED(send_outputs, native_send_outputs),

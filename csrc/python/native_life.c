@@ -95,6 +95,8 @@ int native_load(ModelObject *model)
     model->native->last_kind = TRANSITION_NONE;
     model->atomic->behaviour = &native_behaviour;
     model->atomic->model = model->native;
+    if (roster_size(&model->outputs) && is_port(roster_item(&model->outputs, 0)))
+        model->atomic->outlet = &((PortObject *)roster_item(&model->outputs, 0))->routed_for;
     Py_CLEAR(model->time_last);
     Py_CLEAR(model->time_next);
     return 0;
@@ -172,9 +174,10 @@ static int output(void *model, Kernel *kernel)
     return AWAKE(model, output, kernel);
 }
 
-static int transition(void *model, Kernel *kernel, TransitionKind kind, double elapsed, uint32_t inbox)
+static int transition_and_advance(void *model, Kernel *kernel, TransitionKind kind, double elapsed,
+                                  uint32_t inbox, double *advance)
 {
-    return AWAKE(model, transition, kernel, kind, elapsed, inbox);
+    return AWAKE(model, transition_and_advance, kernel, kind, elapsed, inbox, advance);
 }
 
 static int time_advance(void *model, Kernel *kernel, double *advance)
@@ -214,8 +217,8 @@ static void *inlet_at(void *model, uint32_t number)
 
 const Behaviour dormant_behaviour = {
     .output = output,
-    .transition = transition,
     .time_advance = time_advance,
+    .transition_and_advance = transition_and_advance,
     .save = save,
     .restore = restore,
     .discard = free,

@@ -85,6 +85,29 @@ int native_send(NativeContext *context, PortObject *port, const Word *messages, 
     return send_bag(context, port, (Bag){{(Word *)messages, 0, (uint64_t)count, 0}, port->carries->size});
 }
 
+static __attribute__((noinline)) int send_word_slowly(NativeContext *context, PortObject *port, Word word)
+{
+    return native_send(context, port, &word, 1);
+}
+
+int native_send_word(NativeContext *context, PortObject *port, Word word)
+{
+    EngineObject *engine = engine_of_context(context);
+    Kernel *kernel = &engine->kernel;
+    size_t first = kernel->messages.count;
+    if (UNLIKELY(port->routed_for != engine->token || !port->stays_native || context->watched ||
+                 kernel->meter.on || port->route_count > 1 || first == kernel->messages.capacity ||
+                 kernel->deliveries.count == kernel->deliveries.capacity ||
+                 (first | kernel->deliveries.count) >= INT32_MAX))
+        return send_word_slowly(context, port, word);
+    if (port->route_count) {
+        kernel->messages.items[kernel->messages.count++] = (Message){&port->carries->message, word};
+        kernel_deliver(kernel, port->routes->target,
+                       (Delivery){port->routes->inlet, (uint32_t)first, 1, NO_DELIVERY});
+    }
+    return 0;
+}
+
 enum { ENTRY_WORDS = 2 };
 
 static Word *find_entry(const Buffer *outputs, const PortObject *port)
@@ -184,13 +207,10 @@ static inline int fill_bag(const Kernel *kernel, PortObject *port, Delivery deli
     const Message *message = kernel->messages.items + delivery.first;
     for (const Message *end = message + delivery.count; message < end; message++) {
         Word *words = buffer_item(bag, bag->count++, schema->stride);
-        if (UNLIKELY(message->type != &schema->message)) {
-            if (convert(port, message, words, NULL) < 0)
-                return -1;
-        } else if (LIKELY(schema->size <= 1))
-            *words = message->word;
-        else
-            memcpy(words, message_words(schema, message), schema->size * sizeof(Word));
+        if (LIKELY(message->type == &schema->message))
+            message_read(schema, message, words);
+        else if (convert(port, message, words, NULL) < 0)
+            return -1;
     }
     return 0;
 }

@@ -1,7 +1,7 @@
 /* Schemas say how Python objects lie in the words of compiled models. pydevs/compiler/annotations.py makes
  * them. */
-#ifndef PYDEVS_SHAPE_H
-#define PYDEVS_SHAPE_H
+#ifndef PYDEVS_SCHEMA_H
+#define PYDEVS_SCHEMA_H
 
 #include "native/buffer.h"
 #include "python/core.h"
@@ -44,6 +44,14 @@ static inline Schema *schema_part(const Schema *schema, Py_ssize_t index)
 static inline const Word *message_words(const Schema *schema, const Message *message)
 {
     return schema->size <= 1 ? &message->word : (const Word *)message->word.pointer + 1;
+}
+
+static inline void message_read(const Schema *schema, const Message *message, Word *words)
+{
+    if (LIKELY(schema->size <= 1))
+        *words = message->word;
+    else
+        memcpy(words, message_words(schema, message), schema->size * sizeof(Word));
 }
 
 /* Returns -1, with no exception, without memory. */

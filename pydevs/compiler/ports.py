@@ -158,6 +158,8 @@ def output_sink(t: Context) -> Sink:
         words = values.pack([_as_message(t, port, message) for message in messages])
         room = t.code.cell(f"[{words.kind.size} x i64]")
         values.store(t, words, room)
+        if len(messages) == words.kind.size == 1:
+            return t.ask_host("send_word", f"ptr {port.word}", f"i64 {t.code.load('i64', room)}")
         return t.ask_host("send", f"ptr {port.word}", f"ptr {room}", f"i64 {len(messages)}")
 
     return Sink(take, take_dict=take_dict)

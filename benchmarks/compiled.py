@@ -1,0 +1,75 @@
+"""The same classes with and without the decorator, and compiled PHOLD on two threads."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.compiled_models import WORKLOADS, Workload, as_compiled, as_python, phold
+from benchmarks.harness import Options, Result, Table, best_of_agreeing, in_new_process
+from pydevs import Simulator
+
+TINY = 14
+WORK = 200  # multiplications in a draw, which then takes about a microsecond
+PROTOCOLS = ("conservative", "optimistic")
+
+
+def _timed(workload: Workload, protocol: str | None = None) -> Result:
+    start = time.perf_counter()
+    simulator = Simulator(workload.model)
+    simulator.setClassicDEVS(workload.classic)
+    simulator.setTerminationTime(workload.until)
+    if protocol:
+        simulator.setThreads(2)
+        simulator.setSynchronization(protocol)
+    simulator.simulate()
+    return Result(time.perf_counter() - start, *workload.outcome())
+
+
+def measure(name: str, compiled: bool, quick: bool) -> Result:
+    """A tiny run comes first, so that compiling is left out."""
+    build, expected = WORKLOADS[name]
+    variant = as_compiled if compiled else as_python
+    result = _timed(build(variant, size=TINY))
+    if not quick and (result := _timed(build(variant)))[1:] != expected:
+        raise SystemExit(f"{name} ended with {result[1:]}, and should with {expected}")
+    return result
+
+
+def measure_threads(protocol: str | None, work: int, quick: bool) -> Result:
+    tiny = _timed(phold(as_compiled, TINY, 20.0, work), protocol)
+    return tiny if quick else _timed(phold(as_compiled, 1000, 2000.0, work), protocol)
+
+
+def _process_seconds(cache: str) -> float:
+    script = "from benchmarks.compiled import measure; measure('chain, spread', True, True)"
+    environment = {**os.environ, "PYDEVS_CACHE_DIR": cache}
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[1], env=environment, check=True)
+    return time.perf_counter() - start
+
+
+def report(options: Options) -> None:
+    rounds = range(options.repeat)
+    table = Table("Compiled models: nanoseconds for a transition", ["model", "Python", "compiled", "gain"])
+    for name in WORKLOADS:
+        pairs = [[in_new_process(measure, name, on, options.quick) for on in (False, True)] for _ in rounds]
+        runs = dict(zip(("Python", "compiled"), zip(*pairs, strict=True), strict=True))
+        slow, fast = best_of_agreeing(name, runs).values()
+        table.row(name, slow.cost(), fast.cost(), f"{slow.seconds / fast.seconds:.1f}")
+
+    table = Table("Compiled PHOLD: seconds, and the gain on two threads", ["work", "one thread", *PROTOCOLS])
+    for work in (0, WORK):
+        ways = (None, *PROTOCOLS)
+        rows = [[in_new_process(measure_threads, way, work, options.quick) for way in ways] for _ in rounds]
+        runs = dict(zip(map(str, ways), zip(*rows, strict=True), strict=True))
+        one, *others = (best.seconds for best in best_of_agreeing("PHOLD", runs).values())
+        table.row(f"{work} multiplications", f"{one:.2f}", *(f"{s:.2f} ({one / s:.2f})" for s in others))
+
+    with tempfile.TemporaryDirectory() as cache:
+        first, *later = (_process_seconds(cache) for _ in range(1 + options.repeat))
+    print(f"\nA process with two compiled classes: {first:.2f} s, and {min(later):.2f} s from the cache.")
