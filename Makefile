@@ -5,6 +5,7 @@
 # make lint      check the Python and C sources
 # make format    format them
 # make sanitize  run the kernel's tests under the address and undefined-behaviour sanitizers
+# make sanitize-threads  run the tests of threads under the thread sanitizer
 # make clean     remove all that the others made
 #
 # Each installs what it needs into .venv. PYTHON=python3.13 makes that anew with another interpreter.
@@ -28,7 +29,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --ed
 # pip does this for a wheel. Without it, a Python that may not write bytecode compiles pydevs at each start.
 PRECOMPILE := $(BIN)/python -m compileall -q pydevs
 
-.PHONY: demo test trials bench lint lint-python lint-c format sanitize clean
+.PHONY: demo test trials bench lint lint-python lint-c format sanitize sanitize-threads clean
 
 demo: $(VENV)/.built
 	@$(BIN)/python -m pydevs.examples.demo
@@ -62,6 +63,9 @@ format: $(VENV)/.lint-tools
 
 sanitize: $(VENV)/.test-tools
 	bash .ci/sanitize $(PYTEST_ARGS)
+
+sanitize-threads: $(VENV)/.test-tools
+	bash .ci/sanitize-threads $(PYTEST_ARGS)
 
 clean:
 	rm -rf $(VENV) build *.egg-info pydevs/*.so .hypothesis .mypy_cache .pytest_cache .ruff_cache

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks.compiled_models import WORKLOADS, Workload, as_compiled, as_python, phold
@@ -54,10 +55,13 @@ def _process_seconds(cache: str) -> float:
 
 
 def report(options: Options) -> None:
+    def call(function: Callable[..., Result], *arguments: object) -> Result:
+        return function(*arguments) if options.quick else in_new_process(function, *arguments)
+
     rounds = range(options.repeat)
     table = Table("Compiled models: nanoseconds for a transition", ["model", "Python", "compiled", "gain"])
     for name in WORKLOADS:
-        pairs = [[in_new_process(measure, name, on, options.quick) for on in (False, True)] for _ in rounds]
+        pairs = [[call(measure, name, on, options.quick) for on in (False, True)] for _ in rounds]
         runs = dict(zip(("Python", "compiled"), zip(*pairs, strict=True), strict=True))
         slow, fast = best_of_agreeing(name, runs).values()
         table.row(name, slow.cost(), fast.cost(), f"{slow.seconds / fast.seconds:.1f}")
@@ -65,7 +69,7 @@ def report(options: Options) -> None:
     table = Table("Compiled PHOLD: seconds, and the gain on two threads", ["work", "one thread", *PROTOCOLS])
     for work in (0, WORK):
         ways = (None, *PROTOCOLS)
-        rows = [[in_new_process(measure_threads, way, work, options.quick) for way in ways] for _ in rounds]
+        rows = [[call(measure_threads, way, work, options.quick) for way in ways] for _ in rounds]
         runs = dict(zip(map(str, ways), zip(*rows, strict=True), strict=True))
         one, *others = (best.seconds for best in best_of_agreeing("PHOLD", runs).values())
         table.row(f"{work} multiplications", f"{one:.2f}", *(f"{s:.2f} ({one / s:.2f})" for s in others))

@@ -328,8 +328,17 @@ WORKLOADS: dict[str, tuple[Callable[..., Workload], tuple[int, int]]] = {
     "DEVStone HI": (partial(devstone, size=100, chained=True, events=1), (499853, 997256307)),
     "chain, lockstep": (partial(chain, size=500, until=1000.0, spread=False), (375250, 1001861764)),
     "chain, spread": (partial(chain, size=500, until=600.0, spread=True), (409062, 1553026567)),
-    "chain of objects": (partial(chain, size=500, until=600.0, spread=True, classes=JOBS), (409062, 1553026567)),
-    "Classic chain, lockstep": (partial(chain, size=40, until=1500.0, spread=False, classes=CLASSIC), (118400, 520837742)),
-    "Classic chain, spread": (partial(chain, size=40, until=3000.0, spread=True, classes=CLASSIC), (238819, 879457886)),
+    "chain of objects": (
+        partial(chain, size=500, until=600.0, spread=True, classes=JOBS),
+        (409062, 1553026567),
+    ),
+    "Classic chain, lockstep": (
+        partial(chain, size=40, until=1500.0, spread=False, classes=CLASSIC),
+        (118400, 520837742),
+    ),
+    "Classic chain, spread": (
+        partial(chain, size=40, until=3000.0, spread=True, classes=CLASSIC),
+        (238819, 879457886),
+    ),
     "PHOLD": (partial(phold, size=1000, until=300.0), (352006, 1837974902)),
 }

@@ -66,6 +66,12 @@ def test_replications():
     assert float(rows("replications")["2 workers"][0]) > 0
 
 
+def test_compiled(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYDEVS_CACHE_DIR", str(tmp_path))
+    table = rows("compiled")
+    assert len(table["PHOLD"]) == len(table["200 multiplications"]) == 3
+
+
 def test_an_unknown_section_is_refused():
     assert "there is no section 'speed'" in benchmark("speed").stderr
 

@@ -231,6 +231,24 @@ def test_messages_that_do_not_fit(bag, words):
     assert "at time 1.0" in story(caught.value)
 
 
+def test_messages_that_change_must_be_copied():
+    simulator = Simulator(couple(Sender([Job()]), native(Grower)()))
+    simulator.setMessageCopy("none")
+    with pytest.raises(DEVSException, match="a message is changed in place"):
+        simulator.simulate()
+
+
+def test_a_parameter_that_python_changes_in_the_run():
+    class Meddler(Sender):
+        def intTransition(self):
+            victim.rate = 2.0
+            return INFINITY
+
+    victim = native(Base)()
+    with pytest.raises(DEVSException, match=r"'root\.base', rate was changed by Python code during the run"):
+        run(couple(Meddler([]), victim), 5)
+
+
 def test_models_cannot_share_a_state():
     first, second = native(Base)("first"), native(Base)("second")
     second.state = first.state

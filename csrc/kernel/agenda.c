@@ -3,7 +3,7 @@
 
 int kernel_move(Kernel *kernel, Atomic *atomic, Place place)
 {
-    return agenda_move(kernel, atomic, place);
+    return agenda_move_from(kernel, atomic, atomic->place, place);
 }
 
 int kernel_place(Kernel *kernel, Atomic *atomic)
@@ -27,7 +27,7 @@ static void take_present(Kernel *kernel, Place place)
     for (size_t i = 0; i < kernel->present.count; i++) {
         Atomic *atomic = kernel->present.items[i];
         if (atomic->place == place)
-            agenda_make_imminent(kernel, atomic);
+            agenda_make_imminent(kernel, atomic, place);
         else if (atomic->place == PLACE_PRESENT)
             kernel->present.items[kept++] = atomic;
     }
@@ -48,7 +48,7 @@ static int choose_classic(Kernel *kernel)
     if (!chosen)
         return kernel_fail(kernel, FAULT_HOST, NULL, 0);
     ties_leave(chosen);
-    agenda_make_imminent(kernel, chosen->atomic);
+    agenda_make_imminent(kernel, chosen->atomic, PLACE_TIED);
     return 0;
 }
 

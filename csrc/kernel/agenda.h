@@ -4,9 +4,10 @@
 
 #include "kernel/kernel.h"
 
-static inline int agenda_move(Kernel *kernel, Atomic *atomic, Place place)
+/* Callers give the places as constants where they can: a count whose address is loaded first stalls the
+ * processor. */
+static ALWAYS_INLINE int agenda_move_from(Kernel *kernel, Atomic *atomic, Place old, Place place)
 {
-    Place old = atomic->place;
     int status = 0;
     if (UNLIKELY(old == PLACE_TIED))
         ties_leave(atomic->tie);
@@ -16,8 +17,11 @@ static inline int agenda_move(Kernel *kernel, Atomic *atomic, Place place)
         status = ties_join(atomic->tie);
     if (UNLIKELY(status < 0))
         place = PLACE_NOWHERE;
-    kernel->waiting[old]--;
-    kernel->waiting[atomic->place = place]++;
+    atomic->place = place;
+    if (old != PLACE_NOWHERE)
+        kernel->waiting[old]--;
+    if (place != PLACE_NOWHERE)
+        kernel->waiting[place]++;
 
     if (old == PLACE_FUTURE || place == PLACE_FUTURE) {
         Scheduler *scheduler = kernel->scheduler;
@@ -27,14 +31,23 @@ static inline int agenda_move(Kernel *kernel, Atomic *atomic, Place place)
     return LIKELY(status == 0) ? 0 : kernel_fail(kernel, FAULT_NO_MEMORY, NULL, 0);
 }
 
-static inline int agenda_place(Kernel *kernel, Atomic *atomic)
+static ALWAYS_INLINE int agenda_move(Kernel *kernel, Atomic *atomic, Place place)
 {
-    if (atomic->next.time == kernel->clock.time)
-        return agenda_move(kernel, atomic,
-                           atomic->next.age == kernel->clock.age ? PLACE_NEWBORN : PLACE_PRESENT);
-    if (atomic->next.time != NEVER)
-        return agenda_move(kernel, atomic, PLACE_FUTURE);
-    return atomic->place == PLACE_NOWHERE ? 0 : agenda_move(kernel, atomic, PLACE_NOWHERE);
+    if (atomic->place == PLACE_NOWHERE)
+        return agenda_move_from(kernel, atomic, PLACE_NOWHERE, place);
+    if (atomic->place == PLACE_FUTURE)
+        return agenda_move_from(kernel, atomic, PLACE_FUTURE, place);
+    return kernel_move(kernel, atomic, place);
+}
+
+static ALWAYS_INLINE int agenda_place(Kernel *kernel, Atomic *atomic)
+{
+    if (atomic->next.time != kernel->clock.time)
+        return atomic->next.time == NEVER ? agenda_move(kernel, atomic, PLACE_NOWHERE)
+                                          : agenda_move(kernel, atomic, PLACE_FUTURE);
+    if (UNLIKELY(atomic->next.age == kernel->clock.age))
+        return kernel_move(kernel, atomic, PLACE_NEWBORN);
+    return agenda_move(kernel, atomic, PLACE_PRESENT);
 }
 
 static inline int agenda_next_stamp(Kernel *kernel, Stamp *next)
@@ -53,10 +66,10 @@ static inline int agenda_next_stamp(Kernel *kernel, Stamp *next)
     return 0;
 }
 
-static inline void agenda_make_imminent(Kernel *kernel, Atomic *atomic)
+static inline void agenda_make_imminent(Kernel *kernel, Atomic *atomic, Place old)
 {
-    kernel->waiting[atomic->place]--;
-    kernel->waiting[atomic->place = PLACE_NOWHERE]++;
+    kernel->waiting[old]--;
+    atomic->place = PLACE_NOWHERE;
     kernel->imminent.items[kernel->imminent.count++] = atomic;
     atomic->next.age = kernel->clock.age;
 }
@@ -69,7 +82,7 @@ static inline int agenda_take_scheduled(Kernel *kernel, double time)
     if (UNLIKELY(kernel->due.count == 0))
         return kernel_fail(kernel, FAULT_SCHEDULER, NULL, time);
     for (size_t i = 0; i < kernel->due.count; i++)
-        agenda_make_imminent(kernel, kernel_atomic(kernel, kernel->due.items[i]));
+        agenda_make_imminent(kernel, kernel_atomic(kernel, kernel->due.items[i]), PLACE_FUTURE);
     return 0;
 }
 

@@ -99,7 +99,6 @@ Atomic *kernel_add(Kernel *kernel, const Behaviour *behaviour, void *model, int6
     if (index < kernel->meter.loads.count)
         kernel->meter.loads.items[index] = (Load){0};
     kernel->atomic_count++;
-    kernel->waiting[PLACE_NOWHERE]++;
     return atomic;
 }
 
@@ -157,6 +156,7 @@ int kernel_use_scheduler(Kernel *kernel, Scheduler *scheduler)
     Scheduler *old = kernel->scheduler;
     kernel->scheduler = scheduler;
     kernel->present.count = 0;
+    memset(kernel->waiting, 0, sizeof kernel->waiting);
 
     int status = 0;
     for (uint32_t i = 0; i < kernel->slot_count; i++) {
@@ -164,8 +164,7 @@ int kernel_use_scheduler(Kernel *kernel, Scheduler *scheduler)
         atomic->next = kernel_due(kernel, atomic);
         if (atomic->place == PLACE_TIED)
             ties_leave(atomic->tie);
-        kernel->waiting[atomic->place]--;
-        kernel->waiting[atomic->place = PLACE_NOWHERE]++;
+        atomic->place = PLACE_NOWHERE;
         if (status == 0)
             status = kernel_place(kernel, atomic);
     }

@@ -107,8 +107,8 @@ struct Kernel {
     AtomicVector chunks; /* each of ATOMICS_PER_CHUNK records */
     uint32_t slot_count, atomic_count;
     IndexVector free_slots, retired_slots;
-    size_t waiting[PLACE_COUNT];
-    AtomicVector present; /* may hold stale entries; `place` decides */
+    size_t waiting[PLACE_COUNT]; /* PLACE_NOWHERE is not counted */
+    AtomicVector present;        /* may hold stale entries; `place` decides */
 
     /* The open step. */
     AtomicVector imminent, marked;

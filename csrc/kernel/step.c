@@ -4,6 +4,7 @@
 enum {
     STEPS_BETWEEN_POLLS = 256,
     PREFETCH_DISTANCE = 6, /* in models of one step */
+    MODELS_IN_CACHE = 2048,
     CACHE_LINE = 64,
 };
 
@@ -41,7 +42,7 @@ static ALWAYS_INLINE int set_clocks(Kernel *kernel, Atomic *atomic, Stamp since,
     kernel->last_advance = advance;
     atomic->last = since;
     atomic->exact_next = since.time + advance;
-    double due = clock_round(atomic->exact_next, kernel->scale);
+    double due = advance == NEVER ? NEVER : clock_round(atomic->exact_next, kernel->scale);
     atomic->next = (Stamp){due, due == since.time ? since.age + 1 : 1};
 
     if (UNLIKELY(due == since.time && advance * kernel->scale > NOISE && !kernel->advance_has_vanished)) {
@@ -109,7 +110,7 @@ static ALWAYS_INLINE int open_step(Kernel *kernel, Stamp stamp)
     if (kernel_enter_step(kernel, stamp) < 0 || agenda_take_imminent(kernel) < 0)
         return -1;
     for (size_t i = 0; i < kernel->imminent.count; i++) {
-        if (i + PREFETCH_DISTANCE < kernel->imminent.count) {
+        if (kernel->slot_count > MODELS_IN_CACHE && i + PREFETCH_DISTANCE < kernel->imminent.count) {
             const Atomic *later = kernel->imminent.items[i + PREFETCH_DISTANCE];
             prefetch_two_lines(later->model);
             prefetch_two_lines(later->outlet);

@@ -75,6 +75,10 @@ static int load_attributes(const Program *program, ModelObject *model, Loading *
         if (schema_load(schema_part(all, i), PyObject_GetAttr((PyObject *)model, name), words, loading) < 0)
             return loading_came_by(loading, Py_NewRef(name));
     }
+    if (program->changes_messages && model->engine->copy_mode == COPY_NONE) {
+        loading_reject(loading, "uncopied", all, Py_None);
+        return loading_came_by(loading, PyUnicode_FromString("a message"));
+    }
     return check_methods(program, model, loading);
 }
 
@@ -120,6 +124,29 @@ static int publish(ModelObject *model, const NativeModel *native)
     return state ? 0 : -1;
 }
 
+/* Python code that changed a number among the parameters meanwhile would have had no effect. */
+static int check_parameters(ModelObject *model, const NativeModel *native)
+{
+    const Schema *all = native->program->attributes;
+    const Word *word = native->words;
+    for (Py_ssize_t i = 0; i < PyTuple_GET_SIZE(all->parts); word += schema_part(all, i++)->size) {
+        const Schema *schema = schema_part(all, i);
+        PyObject *name = PyTuple_GET_ITEM(all->labels, i);
+        if (schema->form > FORM_ENUM || name == constants.state)
+            continue;
+        Word now;
+        Loading loading = {.model = model};
+        int status = schema_load(schema, PyObject_GetAttr((PyObject *)model, name), &now, &loading);
+        if (status == 0 && now.integer != word->integer)
+            status = loading_reject(&loading, "changed", schema, Py_None);
+        if (status < 0) {
+            loading_came_by(&loading, Py_NewRef(name));
+            return loading_raise(&loading);
+        }
+    }
+    return 0;
+}
+
 int native_unload(ModelObject *model)
 {
     Atomic *atomic = model->atomic;
@@ -127,7 +154,7 @@ int native_unload(ModelObject *model)
         return 0;
     atomic->behaviour = &dormant_behaviour;
     atomic->model = model;
-    return publish(model, model->native);
+    return publish(model, model->native) < 0 ? -1 : check_parameters(model, model->native);
 }
 
 int native_unload_all(EngineObject *engine)

@@ -1,11 +1,12 @@
 /* Watches how many of the active models collide in a step, and switches to the event list that suits. */
 #include "schedulers/scheduler.h"
 
-typedef enum { SPREAD, GROUPED, COLLIDING } Regime;
+typedef enum { SPARSE, SPREAD, GROUPED, COLLIDING } Regime;
 
 enum {
     SHORTEST_WINDOW = 512, /* models taken or scanned before a verdict */
     SCANS_PER_MODEL = 8,   /* a scan pays while a step takes at least one active model in this many */
+    SLOTS_PER_ACTIVE = 16, /* a tournament pays while at least one model in this many is active */
 };
 
 typedef struct {
@@ -19,7 +20,13 @@ typedef struct {
 
 static Scheduler *new_list(Regime regime)
 {
-    return regime == SPREAD ? activity_heap_new() : regime == GROUPED ? heap_set_new() : discrete_time_new();
+    static Scheduler *(*const makers[])(void) = {
+        [SPARSE] = activity_heap_new,
+        [SPREAD] = tournament_new,
+        [GROUPED] = heap_set_new,
+        [COLLIDING] = discrete_time_new,
+    };
+    return makers[regime]();
 }
 
 static void destroy(Scheduler *base)
@@ -75,7 +82,10 @@ static Regime judge(const Polymorphic *self)
 {
     if (self->taken * SCANS_PER_MODEL * (self->regime == COLLIDING ? 2 : 1) >= self->scanned)
         return COLLIDING;
-    return self->taken * 2 >= self->steps * (self->regime == GROUPED ? 3 : 4) ? GROUPED : SPREAD;
+    if (self->taken * 2 >= self->steps * (self->regime == GROUPED ? 3 : 4))
+        return GROUPED;
+    size_t slots = self->scanned / self->steps * SLOTS_PER_ACTIVE * (self->regime == SPREAD ? 2 : 1);
+    return slots >= self->times.count ? SPREAD : SPARSE;
 }
 
 static int take(Scheduler *base, double time, IndexVector *due)

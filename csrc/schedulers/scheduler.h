@@ -34,6 +34,7 @@ Scheduler *heap_set_new(void);
 Scheduler *minimal_list_new(void);
 Scheduler *polymorphic_new(void);
 Scheduler *sorted_list_new(void);
+Scheduler *tournament_new(void); /* only the polymorphic list uses it */
 
 static inline Scheduler *scheduler_allocate(const SchedulerType *type, size_t size)
 {

@@ -141,6 +141,10 @@ _MISFITS = {
     "give each place an object of its own",
     "hidden": "is set on the instance, but compiled code uses that of the class; make a subclass",
     "unannotated": "came on a port that is not annotated, and the code goes through all its inputs",
+    "changed": "was changed by Python code during the run, while compiled code went on with the old value; "
+    "send the model a message, or change it between runs",
+    "uncopied": "is changed in place, which with setMessageCopy('none') its sender would see, but compiled "
+    "code changes a copy; use dataclasses.replace(), or leave copying on",
     "twins": "came twice in one bag, and compiled code cannot tell whether as one object or as two; "
     "change it with dataclasses.replace(), not in place",
 }
