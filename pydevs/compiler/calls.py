@@ -116,7 +116,7 @@ def call_member(t: Context, owner: Value, member: Any, node: ast.Call, sink: Sin
 
 def _call_object(t: Context, callee: Value, node: ast.Call, sink: Sink) -> None:
     function: Any = callee.kind.object if isinstance(callee.kind, Static) else None
-    if getattr(function, "__hash__", None) and function in library.FUNCTIONS:
+    if type(function).__hash__ is not None and function in library.FUNCTIONS:
         return sink.take(library.FUNCTIONS[function](t, node, sink.wanted))
     if function is dataclasses.replace and len(node.args) == 1:
         given, keywords = _arguments(t, node)

@@ -15,7 +15,9 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import lru_cache
-from types import CodeType, FunctionType
+from importlib.machinery import EXTENSION_SUFFIXES
+from pkgutil import resolve_name
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from pydevs.compiler.refusal import Refusal
@@ -78,6 +80,22 @@ def _find(text: str, code: CodeType) -> Definition | None:
     return found[0] if rewritten or _outline(twins[0]) == _outline(code) else None
 
 
+class _Exported:
+    """Pickles a capsule as the attribute of an extension that holds it."""
+
+    def __init__(self, capsule: object) -> None:
+        self.capsule = capsule
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        for name, module in list(sys.modules.items()):
+            members = vars(module) if type(module) is ModuleType else {}
+            if str(members.get("__file__")).endswith(tuple(EXTENSION_SUFFIXES)):
+                for attribute, value in members.items():
+                    if value is self.capsule:
+                        return resolve_name, (f"{name}:{attribute}",)
+        raise TypeError("its behaviour is not an attribute of an extension module")
+
+
 class Dossier:
     def __init__(self, cls: type, scope: Mapping[str, Any], behaviour: object) -> None:
         self.behaviour = behaviour
@@ -93,7 +111,8 @@ class Dossier:
         self._resolve_early(cls, scope)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "programs": {}}
+        behaviour = None if self.behaviour is None else _Exported(self.behaviour)
+        return {**vars(self), "programs": {}, "behaviour": behaviour}
 
     def _read(self, function: FunctionType) -> None:
         name = function.__code__.co_filename
