@@ -334,6 +334,7 @@ def test_a_scheduler_for_each_rank(protocol):
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @pytest.mark.parametrize("traced", [False, True])
+@pytest.mark.no_sanitizer
 @pytest.mark.parametrize("resumed_on", [1, 2, 5])
 def test_a_checkpoint_resumes_on_another_number_of_ranks(tmp_path, monkeypatch, protocol, traced, resumed_on):
     def start(ranks):

@@ -83,7 +83,7 @@ def test_a_worker_killed_between_runs_is_replaced(start):
         sim = simulated(players(4, Marked), 5, ranks=2)
         workers = [int(mark.stem) for mark in Path().glob("*.pid")]
         os.kill(workers[0], signal.SIGKILL)
-        rank_jobs.wait_until(lambda: not rank_jobs.is_running(workers[0]))
+        rank_jobs.wait_until(lambda: not any(map(rank_jobs.is_running, workers)))
         sim.setTerminationTime(10)
         sim.simulate()
         sys.exit(states(sim) != states(simulated(players(), 10)))

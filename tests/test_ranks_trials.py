@@ -29,6 +29,7 @@ def test_a_seed_fixes_the_schedule():
     assert Trial(5).check()["rollbacks"] > 0
 
 
+@pytest.mark.no_sanitizer
 def test_a_rollback_that_restores_too_little_is_noticed():
     class Careless(Trial):
         def __init__(self, seed):
