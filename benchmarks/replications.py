@@ -1,48 +1,54 @@
-"""Replications of about a second each: in a plain loop, and by `replicate` on one and two processes."""
+"""Replications of about a second each: in a plain loop, and by `replicate` on two processes."""
 
 from __future__ import annotations
 
-from time import perf_counter
+from time import perf_counter, process_time
+from typing import NamedTuple
 
 from benchmarks.harness import Options, Table, in_new_process
-from pydevs import Simulator, replicate
+from pydevs import replicate
 from pydevs.analysis.design import plan
-from pydevs.examples.durations import Exponential
-from pydevs.examples.queues import QueueChain
+from pydevs.examples.mmc import measured_time
 
-WAYS = {"plain loop": None, "1 worker": 1, "2 workers": 2}
-
-
-def time_in_system(until: float, seed: int) -> float:
-    model = QueueChain(Exponential(1, seed), [Exponential(0.8, seed + 1)])
-    simulator = Simulator(model)
-    simulator.setTerminationTime(until)
-    simulator.simulate()
-    return model.meanTime()
+WAYS = {"plain loop": None, "2 workers": 2}
 
 
-def run(workers: int | None, count: int, until: float) -> tuple[float, list[float]]:
+class Experiment(NamedTuple):
+    seconds: float
+    work: float  # the processor seconds inside its replications
+    results: tuple[float, ...]
+
+
+def replication(until: float, seed: int) -> dict[str, float]:
+    start = process_time()
+    return {"result": measured_time(1, 0.8, seed, until), "work": process_time() - start}
+
+
+def run(workers: int | None, count: int, until: float) -> Experiment:
     """The time includes starting the workers and importing pandas."""
     start = perf_counter()
     if workers is None:
-        times = [time_in_system(until, trial.seed) for trial in plan([{}], count, 0, common_seeds=False)]
+        rows = [replication(until, trial.seed) for trial in plan([{}], count, 0, common_seeds=False)]
     else:
-        runs = replicate(
-            time_in_system, {"until": until}, replications=count, workers=workers, progress=False
-        )
-        times = list(runs["value"])
-    return perf_counter() - start, times
+        runs = replicate(replication, {"until": until}, replications=count, workers=workers, progress=False)
+        rows = runs.to_dict("records")
+    seconds = perf_counter() - start
+    return Experiment(seconds, sum(row["work"] for row in rows), tuple(row["result"] for row in rows))
 
 
 def report(options: Options) -> None:
-    count, until = (2, 100) if options.quick else (16, 120_000)
-    table = Table(f"{count} replications of an M/M/1 queue", ["run by", "seconds", "speed-up"], 12)
+    count, until = (2, 200) if options.quick else (20, 100_000)
     rounds = [
         {name: in_new_process(run, workers, count, until) for name, workers in WAYS.items()}
-        for _ in range(min(options.repeat, 2))
+        for _ in range(min(options.repeat, 3))
     ]
-    if len({tuple(times) for results in rounds for _, times in results.values()}) > 1:
+    if len({experiment.results for ways in rounds for experiment in ways.values()}) > 1:
         raise SystemExit("the results depend on the number of workers")
-    best = {name: min(results[name][0] for results in rounds) for name in WAYS}
-    for name, seconds in best.items():
-        table.row(name, f"{seconds:.2f}", f"{best['plain loop'] / seconds:.2f}")
+    best = {name: min(ways[name] for ways in rounds) for name in WAYS}
+    # The last column holds even on a machine whose speed changes between the rows.
+    headings = ["run by", "seconds", "speed-up", "processors at work"]
+    table = Table(f"{count} replications of an M/M/1 queue", headings, label_width=12)
+    for name, (seconds, work, _) in best.items():
+        table.row(
+            name, *(f"{x:.2f}" for x in (seconds, best["plain loop"].seconds / seconds, work / seconds))
+        )

@@ -135,6 +135,11 @@ def test_heat_maps(pyplot):
 
 
 @pytest.mark.no_sanitizer
+def test_whole_values_get_whole_ticks_on_the_colour_bar(pyplot):
+    frames = Simulator(space := CellSpace("plot", [[0, 1], [2, 1]], "rule : {} 0 {t}")).record(space)
+    assert all(tick % 1 == 0 for tick in frames.plot().images[0].colorbar.get_ticks())
+
+
 def test_jupyter_shows_a_space_and_plays_an_animation(pyplot):
     formatter = pytest.importorskip("IPython.core.formatters").DisplayFormatter()
     shown = formatter.format(fire.Wildfire().forest)[0]

@@ -112,7 +112,7 @@ def test_workers_end_with_their_experiment(tmp_path, ending):
 
         def nap(seconds):
             if seconds:
-                time.sleep(0.5)
+                time.sleep(0.3)  # for the first result to be taken in
                 print("napping", flush=True)
                 time.sleep(seconds)
             return old.far()

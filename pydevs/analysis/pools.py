@@ -1,4 +1,4 @@
-"""Runs an experiment's tasks on workers, and yields each outcome with its task's number as it comes."""
+"""Runs an experiment's tasks on workers, within a context that gives each outcome as it comes."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ import re
 import signal
 import threading
 import time
-from collections.abc import Generator
+from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from contextlib import contextmanager
 from queue import SimpleQueue
 from typing import Any
 
@@ -17,7 +18,7 @@ from pydevs.analysis.trials import Outcome, Task, failure
 from pydevs.errors import DEVSException
 from pydevs.extras import require
 
-Outcomes = Generator[tuple[int, Outcome], None, None]
+Outcomes = Iterator[tuple[int, Outcome]]  # each with the number of its task
 
 
 def _outcome_of(future: Future[Outcome]) -> Outcome:
@@ -32,16 +33,14 @@ def _outcome_of(future: Future[Outcome]) -> Outcome:
         return failure(error, "the executor failed: ")
 
 
-def run_on(executor: Executor, tasks: list[Task]) -> Outcomes:
+@contextmanager
+def run_on(executor: Executor, tasks: list[Task]) -> Iterator[Outcomes]:
     if not callable(getattr(executor, "submit", None)) or isinstance(executor, type):
         raise DEVSException(f"the executor must be a concurrent.futures executor, not {executor!r}")
-    return _on_executor(executor, tasks)
-
-
-def _on_executor(executor: Executor, tasks: list[Task]) -> Outcomes:
     numbers: dict[Future[Outcome], int] = {}
     finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
-    try:
+
+    def outcomes() -> Outcomes:
         for number, task in enumerate(tasks):
             try:
                 future = executor.submit(task.run)
@@ -54,6 +53,9 @@ def _on_executor(executor: Executor, tasks: list[Task]) -> Outcomes:
         while numbers:
             future = finished.get()
             yield numbers.pop(future), _outcome_of(future)
+
+    try:
+        yield outcomes()
     finally:
         for future in numbers:
             future.cancel()
@@ -71,14 +73,11 @@ def _serve(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def run_locally(tasks: list[Task], workers: int | None) -> Outcomes:
+@contextmanager
+def run_locally(tasks: list[Task], workers: int | None) -> Iterator[Outcomes]:
+    """A death breaks a whole pool. So each worker is a pool by itself, and has one task at a time."""
     loky = require("loky", "analysis")
     count = loky.cpu_count() if workers is None else checks.whole(workers, "the number of workers", 1)
-    return _in_processes(loky, tasks, min(count, len(tasks)))
-
-
-def _in_processes(loky: Any, tasks: list[Task], count: int) -> Outcomes:
-    """A death breaks a whole pool. So each worker is a pool by itself, and has one task at a time."""
     waiting = list(enumerate(tasks))[::-1]
     running: dict[Future[Outcome], tuple[int, Any]] = {}
     pools: list[Any] = []
@@ -96,15 +95,18 @@ def _in_processes(loky: Any, tasks: list[Task], count: int) -> Outcomes:
             pool.shutdown()
             start_next(None)
 
-    try:
-        for _ in range(count):
-            start_next(None)
+    def outcomes() -> Outcomes:
         while running:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 number, pool = running.pop(future)
                 if waiting:
                     start_next(pool)
                 yield number, _outcome_of(future)
+
+    try:
+        for _ in range(min(count, len(tasks))):
+            start_next(None)
+        yield outcomes()
     finally:
         for pool in pools:
             pool.shutdown(kill_workers=bool(running))

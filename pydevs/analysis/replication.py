@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
 from pydevs import checks
@@ -57,24 +56,24 @@ def replicate(
     checks.function(function, "what is replicated")
     shipment = Shipment(function, trials, pickled=not isinstance(executor, ThreadPoolExecutor))
     tasks = shipment.tasks
-    require("pandas", "analysis")
-    running = pools.run_locally(tasks, workers) if executor is None else pools.run_on(executor, tasks)
-    from pydevs.analysis.results import tabulate
-
     outcomes = [Outcome({}, "not run: the experiment was interrupted")] * len(trials)
-    try:
-        with closing(running), new_bar(total=len(trials), unit="run", disable=not progress) as bar:
-            failed = 0
-            for number, outcome in running:
-                outcomes[number] = shipment.unpack(number, outcome)
-                if outcomes[number].error:
-                    failed += 1
-                    bar.set_postfix(failed=failed, refresh=False)
-                bar.update()
-    except KeyboardInterrupt as interrupt:
-        vars(interrupt)["results"] = tabulate(trials, outcomes)
-        add_note(interrupt, "The finished replications are in this exception: sys.last_value.results")
-        raise
+    with pools.run_locally(tasks, workers) if executor is None else pools.run_on(executor, tasks) as coming:
+        require("pandas", "analysis")  # this takes about as long as the workers' start, so they overlap
+        from pydevs.analysis.results import tabulate
+
+        try:
+            with new_bar(total=len(trials), unit="run", disable=not progress) as bar:
+                failed = 0
+                for number, outcome in coming:
+                    outcomes[number] = shipment.unpack(number, outcome)
+                    if outcomes[number].error:
+                        failed += 1
+                        bar.set_postfix(failed=failed, refresh=False)
+                    bar.update()
+        except KeyboardInterrupt as interrupt:
+            vars(interrupt)["results"] = tabulate(trials, outcomes)
+            add_note(interrupt, "The finished replications are in this exception: sys.last_value.results")
+            raise
     _report(trials, outcomes)
     return tabulate(trials, outcomes)
 

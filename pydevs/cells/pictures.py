@@ -43,16 +43,19 @@ def _first_number(value: Any) -> Any:
 
 def _own_axes() -> Any:
     """Axes that pyplot does not know of, so that a notebook does not show them a second time."""
-    return require("matplotlib.figure", "analysis").Figure(_SIZE, layout="constrained").subplots()
+    return require("matplotlib.figure", "analysis").Figure(_SIZE, layout="compressed").subplots()
 
 
 def _axes(ax: Any) -> Any:
-    return require("matplotlib.pyplot", "analysis").subplots(layout="constrained")[1] if ax is None else ax
+    return require("matplotlib.pyplot", "analysis").subplots(layout="compressed")[1] if ax is None else ax
 
 
 def _decorate(ax: Any, picture: Any, title: str) -> None:
     ax.set_title(title, parse_math=False)
-    ax.figure.colorbar(picture, ax=ax)
+    bar = ax.figure.colorbar(picture, ax=ax)
+    values = picture.get_array().compressed()
+    if isinstance(bar.locator, require("matplotlib.ticker", "analysis").MaxNLocator):
+        bar.locator.set_params(integer=bool((values == values.round()).all()))
     ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
 
 
