@@ -1,0 +1,57 @@
+"""Each notebook runs from top to bottom, and is stored with its pictures."""
+
+import re
+import shutil
+from importlib.util import find_spec
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from pydevs.distributed.launch import OPT_OUT
+
+pytestmark = pytest.mark.no_sanitizer
+
+FOLDER = Path(__file__).parent.parent / "notebooks"
+NOTEBOOKS = sorted(path.stem for path in FOLDER.glob("*.ipynb"))
+NEEDS = {"4-several-ranks": ["mpi4py", "pymetis"], "5-compiled-models": ["llvmlite"]}
+# What each prints whatever the machine.
+PRINTS = {
+    "1-first-steps": r"4\d\d\d cars passed",
+    "2-queueing-study": r"(?s)72/72.*2 of 4 replications failed",
+    "3-forest-fire": r"56/56",
+    "4-several-ranks": r"by activity +[\d.]+ s",
+    "5-compiled-models": r"Diarist cannot be compiled.*\n  Cell In\[5\], line 7",
+    "6-real-time": r"green, at simulated time 40.0",
+}
+
+
+def read(name):
+    return nbformat.read(FOLDER / f"{name}.ipynb", as_version=4)
+
+
+def check_outputs(name, notebook):
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert re.search(PRINTS[name], "".join(output.get("text", "") for output in outputs))
+    return outputs
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_a_notebook_runs_without_warnings(name, tmp_path, monkeypatch):
+    if missing := [module for module in NEEDS.get(name, ()) if not find_spec(module)]:
+        pytest.skip(f"{missing[0]} is not installed")
+    monkeypatch.delenv(OPT_OUT, raising=False)
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
+    folder = shutil.copytree(FOLDER, tmp_path / "notebooks")
+    notebook = NotebookClient(read(name), resources={"metadata": {"path": folder}}).execute()
+    assert [out.text for out in check_outputs(name, notebook) if "Warning:" in out.get("text", "")] == []
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_a_notebook_is_stored_with_small_and_clean_outputs(name):
+    text = (FOLDER / f"{name}.ipynb").read_text(encoding="utf-8")
+    outputs = check_outputs(name, read(name))
+    assert not [out for out in outputs if out.output_type == "error" or out.get("name") == "stderr"]
+    assert len(text) < 500_000 and not re.search(r"site-packages|ipykernel_|[\s\"']/(tmp|home|root)/", text)
