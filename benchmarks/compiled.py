@@ -15,7 +15,7 @@ from benchmarks.harness import Options, Result, Table, best_of_agreeing, in_new_
 from pydevs import Simulator
 
 TINY = 14
-WORK = 200  # multiplications in a draw, which then takes about a microsecond
+WORKS = (200, 1000)  # multiplications in a draw: about 1 and 4 microseconds for a transition
 PROTOCOLS = ("conservative", "optimistic")
 
 
@@ -43,7 +43,7 @@ def measure(name: str, compiled: bool, quick: bool) -> Result:
 
 def measure_threads(protocol: str | None, work: int, quick: bool) -> Result:
     tiny = _timed(phold(as_compiled, TINY, 20.0, work), protocol)
-    return tiny if quick else _timed(phold(as_compiled, 1000, 2000.0, work), protocol)
+    return tiny if quick else _timed(phold(as_compiled, 200, 4e6 / work, work), protocol)
 
 
 def _process_seconds(cache: str) -> float:
@@ -67,7 +67,7 @@ def report(options: Options) -> None:
         table.row(name, slow.cost(), fast.cost(), f"{slow.seconds / fast.seconds:.1f}")
 
     table = Table("Compiled PHOLD: seconds, and the gain on two threads", ["work", "one thread", *PROTOCOLS])
-    for work in (0, WORK):
+    for work in WORKS:
         ways = (None, *PROTOCOLS)
         rows = [[call(measure_threads, way, work, options.quick) for way in ways] for _ in rounds]
         runs = dict(zip(map(str, ways), zip(*rows, strict=True), strict=True))

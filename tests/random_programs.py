@@ -51,13 +51,17 @@ GRAMMAR = {
     "({F} // 0.3); max({F}, {F}); math.sqrt(abs({F})); round({F}, 2); ({F} if {B} else {F}); min(s.items).x",
     "B": "s.turn % 2 == 0; s.held is None; {I} < {I} <= {I}; {F} >= {I}; {I} in {Q}; (not {B}); ({B} or {B});"
     "({B} and {B}); ({I}, {F}) < ({I}, {F}); any(n == s.i for n in {Q}); s.held == s.items[0]; bool({Q})",
-    "Q": "s.ints; s.ring; own; s.ints[{I}:{I}]; (own + s.ints); [n - s.i for n in {Q}]; [{I}, {I}, 1]; list({Q})",
+    "Q": "s.ints; s.ring; own; s.ints[{I}:{I}]; (own + s.ints); [n - s.i for n in {Q}];"
+    "[{I}, {I}, 1]; list({Q})",
     "S": "s.i = {I} % 101 - 50; s.x = math.fmod({F}, 64); k = {I} % 37; s.ints.append({I} % 19); y = {F} % 9;"
     "s.j += {I} % 5; s.i, s.j = s.j, {I} % 9; s.ints[{I} % 2] -= {I} % 7; s.ring.appendleft({I} % 99);"
-    "k = s.ring.pop() if s.ring else 0; s.ints.insert({I}, k); own.extend({Q}); own.reverse(); own = list({Q});"
+    "k = s.ring.pop() if s.ring else 0; s.ints.insert({I}, k); own.extend({Q});"
+    "own.reverse(); own = list({Q});"
     "s.ring.extend([n % 5 for n in {Q}][:2]); s.ints += [n % 13 for n in {Q}][-4:] + [k, 1];"
-    "heapq.heappush(s.items, Item({I} % 9, {F} % 3)); s.held = replace(s.items[0], n={I} % 9) if {B} else None;"
-    "s.held = heapq.heappop(s.items) if len(s.items) > 1 else s.held; del own[{I} % 2 - 1];"
+    "heapq.heappush(s.items, Item({I} % 9, {F} % 3));"
+    "s.held = replace(s.items[0], n={I} % 9) if {B} else None;"
+    "s.held = heapq.heappop(s.items) if len(s.items) > 1 else s.held;"
+    "del own[{I} % 2 - 1];"
     "s.ring[-1], own[0] = own[0] % 7, {I} % 7; if {B}:; if {B}:; for k in range({I} % 4, -2, -2):;"
     "for k in list({Q})[:3]:; for k, s.i in enumerate([{I} % 9, 4]):",
 }
