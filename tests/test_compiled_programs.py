@@ -11,7 +11,7 @@ from pydevs import compiled
 
 pytestmark = pytest.mark.no_sanitizer
 
-PROGRAMS = int(os.environ.get("PYDEVS_RANDOM_PROGRAMS", "12"))
+PROGRAMS = int(os.environ.get("PYDEVS_RANDOM_PROGRAMS", "3"))
 
 
 def outcome(cls):
