@@ -5,11 +5,13 @@ Every model and port is first pickled as an empty shell, so that later reference
 
 from __future__ import annotations
 
+import gc
 import io
 import marshal
 import pickle
 import types
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import cloudpickle
@@ -22,6 +24,18 @@ from pydevs.model import BaseDEVS
 
 # Models and ports.
 Parts = Sequence[Any]
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Pickling a large model makes no garbage, and the collector's passes would take a third of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def parts_of(root: BaseDEVS) -> list[Any]:
@@ -88,7 +102,7 @@ def _attributes(part: Any) -> Iterable[tuple[str, Any]]:
 
 
 def blame_unpicklable(
-    error: Exception, parts: Parts, new_pickler: Callable[[io.BytesIO], Pickler], purpose: str
+    error: Exception, parts: Iterable[Any], new_pickler: Callable[[io.BytesIO], Pickler], purpose: str
 ) -> DEVSException:
     """The error to raise after pickling failed: it names the model and attribute at fault."""
     for part in parts:
@@ -101,6 +115,7 @@ def blame_unpicklable(
     return DEVSException(f"the simulation cannot be pickled {purpose}: {error}")
 
 
+@collector_paused()
 def freeze(
     parts: Parts, extra: Any, new_pickler: Callable[[io.BytesIO], Pickler], purpose: str
 ) -> tuple[bytes, Any]:
@@ -114,6 +129,7 @@ def freeze(
     return file.getvalue(), pickler
 
 
+@collector_paused()
 def thaw(data: bytes, shared: Sequence[Any] = ()) -> tuple[Parts, Any]:
     """Fill the parts that `freeze` stored, and return them with its `extra`."""
     contents: list[Contents]

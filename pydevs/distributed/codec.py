@@ -114,7 +114,7 @@ class Codec:
         _Pickler(file, self).dump(obj)
         return file.getvalue()
 
-    def dumps_for(self, parts: freezing.Parts, obj: Any, purpose: str) -> bytes:
+    def dumps_for(self, parts: Iterable[Any], obj: Any, purpose: str) -> bytes:
         """Pickle what these models and ports hold. A failure names the attribute at fault."""
         file = io.BytesIO()
         try:

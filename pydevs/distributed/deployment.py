@@ -33,6 +33,7 @@ class Deployment:
         self.codec = Codec(parts, is_open=True)
         self._send(run, parts)
 
+    @freezing.collector_paused()
     def _send(self, run: Run, parts: freezing.Parts) -> None:
         cluster, codec, engine = self.cluster, self.codec, run.ready()
         ranks = range(cluster.size)
@@ -83,6 +84,7 @@ class Deployment:
     def packed_owners(self) -> bytes:
         return array("i", self.owners).tobytes()
 
+    @freezing.collector_paused()
     def fetch(self, indices: Iterable[int]) -> list[tuple[AtomicDEVS, Any]]:
         """Bring those atomics' contents into rank 0's own models, and return each with its clock."""
         wanted: dict[int, list[int]] = defaultdict(list)

@@ -39,10 +39,15 @@ def pack_structure(codec: Codec, parts: freezing.Parts) -> Structure:
         contents.outline_of(part) if isinstance(part, AtomicDEVS) else contents.contents_of(part)
         for part in parts
     ]
-    shells = codec.dumps([contents.shell_arguments(part) for part in parts])
-    return shells, codec.dumps_for(
-        [part for part in parts if not isinstance(part, AtomicDEVS)], held, _PURPOSE
-    )
+    same: dict[type, tuple[Any, ...]] = {}  # one tuple for all parts of a class, where that says it all
+    for part in parts:
+        if type(part) not in same:
+            same[type(part)] = contents.shell_arguments(part)
+    shells = [
+        same[type(part)] if len(same[type(part)]) == 1 else contents.shell_arguments(part) for part in parts
+    ]
+    others = (part for part in parts if not isinstance(part, AtomicDEVS))
+    return codec.dumps(shells), codec.dumps_for(others, held, _PURPOSE)
 
 
 def _early_shell(shells: dict[int, Any], number: int, *arguments: Any) -> Any:

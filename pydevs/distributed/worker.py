@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pydevs import compat
+from pydevs import freezing
 from pydevs.distributed import shipping
 from pydevs.distributed.failures import Failure
 from pydevs.distributed.partition import DONE, IDLE, Partition
@@ -58,6 +59,7 @@ class Worker:
     def handle(self, command: Command) -> None:
         getattr(self, command[0])(*command[1:])
 
+    @freezing.collector_paused()
     def _answer(self, work: Callable[[], Any]) -> None:
         try:
             self._link.reply(Answer(work(), None))
