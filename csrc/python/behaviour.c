@@ -122,6 +122,7 @@ const Behaviour python_behaviour = {
     .save = python_save,
     .restore = python_restore,
     .discard = python_discard,
+    .refresh = python_refresh,
     .fingerprint = python_fingerprint,
     .lookahead = lookahead,
     .inlet_number = inlet_number,

@@ -72,6 +72,32 @@ int instance_next(PyObject *object, Py_ssize_t *position, PyObject **name, PyObj
     return place && *place && PyDict_Next(*place, position, name, value);
 }
 
+Py_ssize_t instance_pairs(PyObject *object, PyObject **pairs, Py_ssize_t most)
+{
+    Py_ssize_t count = 0;
+#if HAS_INLINE_VALUES
+    PyDictKeysObject *keys = shared_keys(Py_TYPE(object));
+    const PyDictValues *values = keys ? inline_values(object) : NULL;
+    if (values && ((const uint8_t *)values)[-2] <= most) {
+        const uint8_t *prefix = (const uint8_t *)values;
+        const PyDictUnicodeEntry *entries = DK_UNICODE_ENTRIES(keys);
+        for (; count < prefix[-2]; count++) {
+            pairs[2 * count] = entries[prefix[-3 - count]].me_key;
+            pairs[2 * count + 1] = values->values[prefix[-3 - count]];
+        }
+        return count;
+    }
+#endif
+    PyObject *name, *value;
+    for (Py_ssize_t position = 0; instance_next(object, &position, &name, &value); count++) {
+        if (count == most)
+            return -1;
+        pairs[2 * count] = name;
+        pairs[2 * count + 1] = value;
+    }
+    return count;
+}
+
 int instance_store(PyObject *object, PyObject *name, PyObject *value)
 {
     PyObject *shadow = PyUnicode_CheckExact(name) ? _PyType_Lookup(Py_TYPE(object), name) : NULL;

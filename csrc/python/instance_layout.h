@@ -11,6 +11,8 @@ Py_ssize_t instance_key_count(PyObject *object, PyObject **dict);
 
 /* Steps through an instance's own attributes as PyDict_Next does. */
 int instance_next(PyObject *object, Py_ssize_t *position, PyObject **name, PyObject **value);
+/* Stores each name and value, borrowed, and returns the number of pairs; -1 if there are more than `most`. */
+Py_ssize_t instance_pairs(PyObject *object, PyObject **pairs, Py_ssize_t most);
 
 /* Sets one of them, or with NULL deletes it, whatever descriptors the class has. */
 int instance_store(PyObject *object, PyObject *name, PyObject *value);

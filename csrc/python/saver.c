@@ -13,7 +13,7 @@ typedef struct {
     SavedObject objects[];
 } Saved;
 
-enum { OPAQUE = 1, SMALLEST_TABLE = 16, MODEL_FIELDS = 5 };
+enum { OPAQUE = 1, SMALLEST_TABLE = 16, MODEL_FIELDS = 5, MOST_PAIRS = 64 };
 
 static inline PyObject **values_of(Saved *saved)
 {
@@ -25,6 +25,12 @@ static inline PyObject **model_field(ModelObject *model, size_t index)
     PyObject **const fields[MODEL_FIELDS] = {&model->state, &model->elapsed, &model->my_output,
                                              &model->output_port, &model->name};
     return fields[index];
+}
+
+/* A value that reaches nothing which a saved state would list. It may be NULL. */
+static inline bool is_leaf(PyObject *value)
+{
+    return !value || is_atom(value) || Py_TYPE(value)->tp_base == &PortType;
 }
 
 void saver_clear(Saver *saver)
@@ -176,7 +182,7 @@ static int walk(Saver *saver, PyObject *model)
         status = add_object(saver, KIND_INSTANCE, model, NULL);
     for (size_t i = 0; status == 0 && i < saver->values.count; i++) {
         PyObject *value = saver->values.items[i];
-        if (value && !is_atom(value) && Py_TYPE(value)->tp_base != &PortType && !PyType_Check(value))
+        if (!is_leaf(value) && !PyType_Check(value))
             status = visit(saver, value);
     }
     return status;
@@ -238,6 +244,75 @@ void python_discard(void *block)
     free(saved);
 }
 
+/* Refreshing. While only leaves change, the same objects are reached, and the others need not be touched. */
+
+static inline bool refresh_value(PyObject **place, PyObject *value)
+{
+    if (LIKELY(*place == value))
+        return true;
+    if (!is_leaf(*place) || !is_leaf(value))
+        return false;
+    Py_XSETREF(*place, Py_XNewRef(value));
+    return true;
+}
+
+static inline bool refresh_values(PyObject **saved, PyObject *const *values, size_t count)
+{
+    if (!count || memcmp((void *)saved, (const void *)values, count * sizeof(PyObject *)) == 0)
+        return true;
+    for (size_t i = 0; i < count; i++)
+        if (!refresh_value(&saved[i], values[i]))
+            return false;
+    return true;
+}
+
+static bool refresh_instance(PyObject *object, PyObject **values, size_t count)
+{
+    PyObject *pairs[2 * MOST_PAIRS];
+    Py_ssize_t found = instance_pairs(object, pairs, MOST_PAIRS);
+    return values[0] == (PyObject *)Py_TYPE(object) && 1 + 2 * found == (Py_ssize_t)count &&
+           refresh_values(values + 1, pairs, count - 1);
+}
+
+static bool refresh_dict(PyObject *dict, PyObject **pairs, size_t count)
+{
+    PyObject *key, *value;
+    bool fits = 2 * (size_t)PyDict_GET_SIZE(dict) == count;
+    for (Py_ssize_t position = 0; fits && PyDict_Next(dict, &position, &key, &value); pairs += 2)
+        fits = refresh_value(&pairs[0], key) && refresh_value(&pairs[1], value);
+    return fits;
+}
+
+static bool refresh_object(SavedObject saved, PyObject **values)
+{
+    bool fits = true;
+    switch (saved.kind) {
+    case KIND_MODEL:
+        for (size_t i = 0; fits && i < MODEL_FIELDS; i++)
+            fits = refresh_value(&values[i], *model_field((ModelObject *)saved.object, i));
+        return fits;
+    case KIND_INSTANCE:
+        return refresh_instance(saved.object, values, saved.count);
+    case KIND_DICT:
+        return refresh_dict(saved.object, values, saved.count);
+    case KIND_LIST:
+        return Py_SIZE(saved.object) == saved.count &&
+               refresh_values(values, PySequence_Fast_ITEMS(saved.object), saved.count);
+    default:
+        return false;
+    }
+}
+
+bool python_refresh(void *model, void *block)
+{
+    Saved *saved = block;
+    PyObject **values = values_of(saved);
+    bool fits = !saved->by_codec;
+    for (size_t i = 0; fits && i < saved->object_count; values += saved->objects[i++].count)
+        fits = refresh_object(saved->objects[i], values);
+    return fits;
+}
+
 /* Restoring */
 
 static PyObject *list_of(PyObject *const *values, size_t count)
@@ -280,6 +355,10 @@ static int restore_instance(PyObject *object, PyObject *const *values, size_t co
     if ((PyObject *)Py_TYPE(object) != values[0] &&
         PyObject_GenericSetAttr(object, constants.__class__, values[0]) < 0)
         return -1;
+    PyObject *pairs[2 * MOST_PAIRS];
+    if (1 + 2 * instance_pairs(object, pairs, MOST_PAIRS) == (Py_ssize_t)count &&
+        memcmp((void *)pairs, (const void *)(values + 1), (count - 1) * sizeof(PyObject *)) == 0)
+        return 0;
     int status = restore_pairs(object, values + 1, count - 1, instance_next, instance_store);
     if (status <= 0)
         return status;

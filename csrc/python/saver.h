@@ -31,6 +31,7 @@ void saver_clear(Saver *saver);
 int python_save(void *model, Kernel *kernel, void **saved);
 int python_restore(void *model, Kernel *kernel, void *saved);
 void python_discard(void *saved);
+bool python_refresh(void *model, void *saved);
 int python_fingerprint(void *model, Kernel *kernel, ByteVector *bytes);
 
 #endif

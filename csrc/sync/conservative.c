@@ -2,8 +2,9 @@
  *
  * Each rank promises those that it sends to that all its events before some step are on their way (Chandy and
  * Misra, 1979). With a lookahead, it computes the outputs of a window ahead, on saved states, and promises
- * the whole window. Ranks without a cycle form a pipeline by their promises alone. Where promises stall, GVT
- * says which step is safe.
+ * the whole window. Such an output stands as the real one unless input comes first; then it is undone, made
+ * again at its time, and checked against what was sent. Ranks without a cycle form a pipeline by their
+ * promises alone. Where promises stall, GVT says which step is safe.
  */
 #include "sync/rank.h"
 
@@ -12,7 +13,10 @@ typedef struct Foresight {
     double scheduled_at; /* when its next internal transition got its time */
     bool on_border;      /* it has a route to another rank */
     bool queued;         /* in `unforeseen` */
+    bool ahead;          /* the model has given its next output, and `saved` is from before that */
     EventVector sent;    /* to other ranks ahead of time, until the real output confirms it */
+    EventVector held;    /* for this rank, while the model is ahead */
+    void *saved;         /* owned; may be NULL */
 } Foresight;
 
 typedef struct Conservative {
@@ -32,10 +36,33 @@ static inline Foresight *foresight_of(const Sync *sync, const Atomic *atomic)
     return &((Conservative *)sync->protocol_state)->foresights[atomic->index];
 }
 
-static void forget_sent(Foresight *foresight)
+static void forget(EventVector *events)
 {
-    while (foresight->sent.count)
-        parcel_free(foresight->sent.items[--foresight->sent.count].parcel);
+    while (events->count)
+        parcel_free(events->items[--events->count].parcel);
+}
+
+static void discard_saved(Foresight *foresight, const Atomic *atomic)
+{
+    if (foresight->saved)
+        atomic->behaviour->discard(foresight->saved);
+    foresight->saved = NULL;
+}
+
+static void stop_being_ahead(Foresight *foresight, const Atomic *atomic)
+{
+    foresight->ahead = false;
+    if (!atomic->behaviour->refresh)
+        discard_saved(foresight, atomic);
+}
+
+static int undo_early_output(Sync *sync, Atomic *atomic)
+{
+    Foresight *foresight = foresight_of(sync, atomic);
+    forget(&foresight->held);
+    int status = atomic->behaviour->restore(atomic->model, sync->kernel, foresight->saved);
+    stop_being_ahead(foresight, atomic);
+    return status < 0 ? kernel_fail(sync->kernel, FAULT_HOST, atomic, 0) : 0;
 }
 
 /* Queues the atomic's next output, which has a new time, for computing ahead. */
@@ -116,8 +143,12 @@ static void stop(Sync *sync)
     if (!self)
         return;
     for (uint32_t i = 0; self->foresights && i < sync->kernel->slot_count; i++) {
-        forget_sent(&self->foresights[i]);
-        VECTOR_FREE(self->foresights[i].sent);
+        Foresight *foresight = &self->foresights[i];
+        discard_saved(foresight, sync->processes[i].atomic);
+        forget(&foresight->sent);
+        forget(&foresight->held);
+        VECTOR_FREE(foresight->sent);
+        VECTOR_FREE(foresight->held);
     }
     if (self->unforeseen)
         self->unforeseen->type->destroy(self->unforeseen);
@@ -187,14 +218,34 @@ static int post(Sync *sync, Event *event, const EventVector *sent)
     return sent->items[0].sender_next == event->sender_next ? 0 : wire_put_event(sync, ITEM_AMEND, event);
 }
 
+static int release_held(Sync *sync, Process *process)
+{
+    Foresight *foresight = foresight_of(sync, process->atomic);
+    for (size_t i = 0; i < foresight->held.count; i++)
+        if (post(sync, &foresight->held.items[i], &foresight->sent) < 0)
+            return -1;
+    foresight->held.count = 0;
+    forget(&foresight->sent);
+    stop_being_ahead(foresight, process->atomic);
+    process->output_done = true;
+    return queue_refresh(sync, process);
+}
+
 static int output(Sync *sync, Process *process)
 {
     const Conservative *self = sync->protocol_state;
     Foresight *foresight = foresight_of(sync, process->atomic);
     Stamp stamp = process->atomic->next;
-    if (UNLIKELY(process_output(sync, process, COLLECT_ALL) < 0))
-        return process_fail(sync, process);
     double earliest = clock_round(foresight->scheduled_at + foresight->lookahead, sync->kernel->scale);
+    if (foresight->ahead) {
+        /* What is too early fails below, and only a real output is counted on the meter. */
+        if (LIKELY(stamp.time >= earliest && !sync->kernel->meter.on))
+            return release_held(sync, process);
+        if (undo_early_output(sync, process->atomic) < 0)
+            return -1;
+    }
+    if (UNLIKELY(process_output(sync, process, true) < 0))
+        return process_fail(sync, process);
     if (UNLIKELY(sync->outgoing.count && stamp.time < earliest))
         return break_promise(sync, process, FAULT_EARLY_OUTPUT);
     if ((foresight->sent.count || stamp_before(stamp, self->own_promise)) &&
@@ -206,7 +257,7 @@ static int output(Sync *sync, Process *process)
         if (post(sync, &sync->outgoing.items[i], &foresight->sent) < 0)
             return -1;
     discard_outgoing(sync);
-    forget_sent(foresight);
+    forget(&foresight->sent);
     process->output_done = true;
     return queue_refresh(sync, process);
 }
@@ -218,6 +269,8 @@ static int transition(Sync *sync, Process *process)
     Stamp stamp = key_stamp(process->key), was_due = atomic->next;
     size_t inputs = process_count_inputs(process, 0, stamp);
     Outcome outcome = {0};
+    if (foresight->ahead && undo_early_output(sync, atomic) < 0)
+        return -1;
     if (UNLIKELY(process_transition(sync, process, stamp, process->output_done, 0, inputs) < 0))
         return process_fail(sync, process);
     bool moved = !stamp_equal(atomic->next, was_due);
@@ -248,39 +301,50 @@ static int receive(Sync *sync, ItemKind kind, Event event)
     return process_insert(sync, process, amended);
 }
 
+static int save(Sync *sync, Atomic *atomic)
+{
+    Foresight *foresight = foresight_of(sync, atomic);
+    if (foresight->saved && atomic->behaviour->refresh(atomic->model, foresight->saved))
+        return 0;
+    discard_saved(foresight, atomic);
+    int status = atomic->behaviour->save(atomic->model, sync->kernel, &foresight->saved);
+    return status < 0 ? kernel_fail(sync->kernel, FAULT_HOST, atomic, 0) : 0;
+}
+
 /* If the output fails here it will fail for real, at a step before any that misses its events. */
+static int ignore_failure(Sync *sync, Atomic *atomic)
+{
+    void *failure = sync->host->capture_failure(sync->host, atomic);
+    if (!failure)
+        return -1;
+    sync->host->release(failure);
+    return undo_early_output(sync, atomic);
+}
+
 static int foresee(Sync *sync, Process *process)
 {
     Atomic *atomic = process->atomic;
     Foresight *foresight = foresight_of(sync, atomic);
-    void *saved;
     if (process->output_done || process->failure)
         return 0;
-    if (atomic->behaviour->save(atomic->model, sync->kernel, &saved) < 0)
-        return kernel_fail(sync->kernel, FAULT_HOST, atomic, 0);
+    if (save(sync, atomic) < 0)
+        return -1;
     sync->status.counters.early_outputs++;
-    int status = 0;
-    if (process_output(sync, process, COLLECT_REMOTE) < 0) {
-        void *failure = sync->host->capture_failure(sync->host, atomic);
-        if (failure)
-            sync->host->release(failure);
-        status = failure ? 0 : -1;
-    }
-    if (status == 0)
-        status = atomic->behaviour->restore(atomic->model, sync->kernel, saved);
-    atomic->behaviour->discard(saved);
-
-    for (size_t i = 0; status == 0 && i < sync->outgoing.count; i++) {
+    if (process_output(sync, process, true) < 0)
+        return ignore_failure(sync, atomic);
+    foresight->ahead = true;
+    for (size_t i = 0; i < sync->outgoing.count; i++) {
         Event *event = &sync->outgoing.items[i];
-        event->early = true;
-        status = wire_put_event(sync, ITEM_EVENT, event);
-        if (status == 0 && VECTOR_PUSH(foresight->sent, *event) < 0)
+        event->early = !sync_owns(sync, event->target);
+        EventVector *keeper = event->early ? &foresight->sent : &foresight->held;
+        if (event->early && wire_put_event(sync, ITEM_EVENT, event) < 0)
+            return -1;
+        if (VECTOR_PUSH(*keeper, *event) < 0)
             return sync_no_memory(sync);
-        if (status == 0)
-            event->parcel = NULL;
+        event->parcel = NULL;
     }
-    discard_outgoing(sync);
-    return status;
+    sync->outgoing.count = 0;
+    return 0;
 }
 
 static int foresee_until(Sync *sync, double end)
@@ -330,6 +394,15 @@ static int end_turn(Sync *sync, bool worked)
     return 0;
 }
 
+static int on_gvt(Sync *sync)
+{
+    const Conservative *self = sync->protocol_state;
+    for (uint32_t i = 0; sync->verdict.done && i < sync->kernel->slot_count; i++)
+        if (self->foresights[i].ahead && undo_early_output(sync, sync->processes[i].atomic) < 0)
+            return -1;
+    return 0;
+}
+
 const Protocol conservative_protocol = {
     .start = start,
     .stop = stop,
@@ -337,6 +410,7 @@ const Protocol conservative_protocol = {
     .output = output,
     .transition = transition,
     .receive = receive,
+    .on_gvt = on_gvt,
     .on_promise = on_promise,
     .end_turn = end_turn,
 };

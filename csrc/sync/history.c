@@ -52,7 +52,7 @@ static int rebuild(Sync *sync, Process *process, size_t target)
     for (; index < target; input += entries[index++].inputs) {
         const Entry *entry = &entries[index];
         set_clocks(atomic, entry->before);
-        if ((entry->fired && process_output(sync, process, COLLECT_NONE) < 0) ||
+        if ((entry->fired && process_output(sync, process, false) < 0) ||
             process_transition(sync, process, entry->stamp, entry->fired, input, entry->inputs) < 0)
             return -1;
         sync->status.counters.coasted++;
@@ -102,7 +102,7 @@ int history_roll_back(Sync *sync, Process *process, Stamp stamp)
         entry_release(sync, process, &entries[--history->entries.count]);
     warp->uncommitted -= count - first;
     history->unsaved = first ? first - last_saved(history, first - 1) : 0;
-    return process->output_done ? process_output(sync, process, COLLECT_NONE) : 0;
+    return process->output_done ? process_output(sync, process, false) : 0;
 }
 
 static void drop_entries(Sync *sync, Process *process, size_t count)

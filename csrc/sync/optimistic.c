@@ -153,7 +153,7 @@ static int output(Sync *sync, Process *process)
     Entry *entry = begin_entry(sync, process);
     if (!entry)
         return -1;
-    if (UNLIKELY(process_output(sync, process, COLLECT_ALL) < 0))
+    if (UNLIKELY(process_output(sync, process, true) < 0))
         return process_fail(sync, process);
     entry->fired = process->output_done = true;
     int status =

@@ -76,7 +76,7 @@ static int collect_event(Sync *sync, const Atomic *sender, const Atomic *target)
     return sync_no_memory(sync);
 }
 
-int process_output(Sync *sync, Process *process, Collect collect)
+int process_output(Sync *sync, Process *process, bool collect)
 {
     Kernel *kernel = sync->kernel;
     Atomic *atomic = process->atomic;
@@ -85,9 +85,9 @@ int process_output(Sync *sync, Process *process, Collect collect)
         return kernel_fail(kernel, FAULT_ZERO_TIME_LOOP, NULL, 0);
     kernel->meter.tallies.count = 0;
     int status = kernel_output(kernel, atomic);
-    for (size_t i = 0; status == 0 && collect != COLLECT_NONE && i < kernel->marked.count; i++) {
+    for (size_t i = 0; status == 0 && collect && i < kernel->marked.count; i++) {
         const Atomic *target = kernel->marked.items[i];
-        if (target->inbox_first != NO_DELIVERY && (collect == COLLECT_ALL || !sync_owns(sync, target->index)))
+        if (target->inbox_first != NO_DELIVERY)
             status = collect_event(sync, atomic, target);
     }
     kernel_clear_step(kernel);

@@ -186,10 +186,8 @@ Event process_take(Process *process, Event *input);
 size_t process_count_inputs(const Process *process, size_t first, Stamp stamp);
 void process_drop_inputs(Process *process, size_t count);
 
-typedef enum Collect { COLLECT_NONE, COLLECT_REMOTE, COLLECT_ALL } Collect;
-
-/* Calls the model's output. The events go to `outgoing`, which was empty. */
-int process_output(Sync *sync, Process *process, Collect collect);
+/* Calls the model's output. With `collect`, the events go to `outgoing`, which was empty. */
+int process_output(Sync *sync, Process *process, bool collect);
 void discard_outgoing(Sync *sync);
 /* Adds the messages of the last output to the meter's counters. */
 void count_outgoing(Sync *sync);
