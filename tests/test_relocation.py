@@ -78,6 +78,8 @@ def test_checkpoints_between_relocations_resume_to_the_same_result(seed, tmp_pat
         if distributed:
             trial.distribute(sim)
             sim.setActivityRelocator(Shuffler(seed))
+            # On a slow machine, checkpoints leave the relocator no time.
+            sim.setRelocationDirectives([(0, sim.model, 0), (0.5, sim.model, 1), (2, sim.model, 0)])
             sim.setGVTInterval(1e-3)
             sim.setCheckpointing(tmp_path / "run", 1)
         sim.simulate()
