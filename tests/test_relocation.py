@@ -76,6 +76,7 @@ def test_checkpoints_between_relocations_resume_to_the_same_result(seed, tmp_pat
         if trial.traced:
             sim.setVerbose(tmp_path / name)
         if distributed:
+            trial.connect(sim, distributed)
             trial.distribute(sim)
             sim.setActivityRelocator(Shuffler(seed))
             # On a slow machine, checkpoints leave the relocator no time.

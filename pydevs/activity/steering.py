@@ -190,7 +190,8 @@ class Steering:
                 self._awaited = self._ranks
             return
         self._take_readings(segment, deployment)
-        if self._awaited == 0 and self._looked_at < segment.settled[0] < INFINITY:
+        under_way = segment.settled < segment.order.bound and segment.settled[0] < INFINITY
+        if self._awaited == 0 and under_way and self._looked_at < segment.settled[0]:
             self._moves = self._consult(relocator, segment.settled[0], deployment)
             if self._moves:
                 self._cut_asked = self._clock()
