@@ -1,13 +1,17 @@
 """Each notebook runs from top to bottom, and is stored with its pictures."""
 
+import os
 import re
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
+from traitlets.config import Config
 
 from pydevs.distributed.launch import OPT_OUT
 
@@ -38,14 +42,31 @@ def check_outputs(name, notebook):
     return outputs
 
 
+def execute(name, folder):
+    environment = {key: value for key, value in os.environ.items() if key != OPT_OUT}
+    environment["IPYTHONDIR"] = str(folder / name)
+    # Sockets in the folder, since two kernels that start together could pick the same port.
+    config = Config(KernelManager={"transport": "ipc", "ip": str(folder / name[0])})
+    client = NotebookClient(read(name), timeout=240, config=config, resources={"metadata": {"path": folder}})
+    return client.execute(env=environment)
+
+
+@pytest.fixture(scope="module")
+def executions(request):
+    """The selected notebooks run two at a time, since much of each is a single process starting up."""
+    tests = [test for test in request.session.items if "executions" in getattr(test, "fixturenames", ())]
+    # A socket's path must be short, and pytest's folders may not be.
+    with TemporaryDirectory() as folder, ThreadPoolExecutor(2) as threads:
+        shutil.copytree(FOLDER, folder, dirs_exist_ok=True)
+        names = [test.callspec.params["name"] for test in tests]
+        yield {name: threads.submit(execute, name, Path(folder)) for name in names}
+
+
 @pytest.mark.parametrize("name", NOTEBOOKS)
-def test_a_notebook_runs_without_warnings(name, tmp_path, monkeypatch):
+def test_a_notebook_runs_without_warnings(name, executions):
     if missing := [module for module in NEEDS.get(name, ()) if not find_spec(module)]:
         pytest.skip(f"{missing[0]} is not installed")
-    monkeypatch.delenv(OPT_OUT, raising=False)
-    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
-    folder = shutil.copytree(FOLDER, tmp_path / "notebooks")
-    notebook = NotebookClient(read(name), resources={"metadata": {"path": folder}}).execute()
+    notebook = executions[name].result()
     assert [out.text for out in check_outputs(name, notebook) if "Warning:" in out.get("text", "")] == []
 
 
