@@ -9,8 +9,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from pydevs import compat
-from pydevs import freezing
+from pydevs import compat, freezing
 from pydevs.distributed import shipping
 from pydevs.distributed.failures import Failure
 from pydevs.distributed.partition import DONE, IDLE, Partition
