@@ -14,6 +14,7 @@ import pytest
 from compiled_networks import Network
 from compiled_support import native, private_cache, python, run, story  # noqa: F401
 
+from benchmarks.compiled_models import WORKLOADS
 from pydevs import INFINITY, AtomicDEVS, CoupledDEVS, Port, Simulator
 
 STEP = 1
@@ -158,6 +159,15 @@ def test_a_subclass_without_the_decorator_is_python():
     model = Chatty()
     run(model, 11)
     assert model.state == 12
+
+
+@pytest.mark.parametrize("name", ["DEVStone HI", "chain of objects", "PHOLD"])
+def test_large_models_end_as_in_pythonpdevs(name):
+    """They are large enough to change the scheduler, and to rank a step without comparing."""
+    build, expected = WORKLOADS[name]
+    workload = build(native)
+    run(workload.model, workload.until)
+    assert workload.outcome() == expected
 
 
 def test_runs_leak_nothing():

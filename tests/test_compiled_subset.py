@@ -196,6 +196,16 @@ def rings(s):
         s.ring.clear()
 
 
+def copies(s):
+    ring, ints, twin = deque(s.ints), list(range(s.rounds % 4)), s.ints.copy()
+    ring.appendleft(pow(s.rounds, 2))
+    twin.reverse()
+    s.ints.clear()
+    s.ints.extend(list(ring.copy())[:3] + ints + twin[:1])
+    s.ring = deque(Point(n) for n in ints)
+    s.floats.append(math.degrees(math.fabs(-s.rounds)) + math.trunc(float(s.rounds) / 3) + math.isnan(0.5))
+
+
 def heaps(s):
     for _ in range(3):
         heapq.heappush(s.heap, Task(s.dice.randrange(5) * 1.0, s.rounds))
@@ -271,7 +281,7 @@ def exerciser(function):
     return Exerciser
 
 
-@pytest.mark.parametrize("function", [lists, rings, heaps, control, arrays, draws])
+@pytest.mark.parametrize("function", [lists, rings, copies, heaps, control, arrays, draws])
 def test_programs(function):
     models = [variant(exerciser(function))() for variant in (python, native)]
     for model in models:
