@@ -69,7 +69,8 @@ static inline EngineObject *engine_of(Kernel *kernel)
 
 static inline EngineObject *engine_of_context(NativeContext *context)
 {
-    return (EngineObject *)((char *)context - offsetof(EngineObject, native));
+    // NOLINTNEXTLINE(performance-no-int-to-ptr): the analyzer takes a step back from a field for an overrun
+    return (EngineObject *)((uintptr_t)context - offsetof(EngineObject, native));
 }
 
 /* engine.c */

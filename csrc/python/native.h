@@ -91,8 +91,8 @@ int native_no_memory(void);
 
 /* native_saving.c */
 
-int native_save(void *model, Kernel *kernel, void **saved);
-int native_restore(void *model, Kernel *kernel, void *saved);
+int native_save(void *self, Kernel *kernel, void **saved);
+int native_restore(void *self, Kernel *kernel, void *saved);
 int native_fingerprint(void *model, Kernel *kernel, ByteVector *bytes);
 
 /* native_ports.c */

@@ -93,7 +93,8 @@ int native_restore(void *self, Kernel *kernel, void *saved)
         if (extent.schema->form == FORM_ARRAY) {
             Array *array = (Array *)(model->words + extent.offset);
             memcpy(array->data, source, count < array->bytes ? count : array->bytes);
-            source += (count + sizeof(Word) - 1) / sizeof(Word);
+            size_t saved_words = (count + sizeof(Word) - 1) / sizeof(Word);
+            source += saved_words;
             continue;
         }
         Buffer *buffer = (Buffer *)(model->words + extent.offset);

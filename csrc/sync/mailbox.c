@@ -1,4 +1,4 @@
-#define _POSIX_C_SOURCE 200809L
+#define _POSIX_C_SOURCE 200809L // NOLINT(bugprone-reserved-identifier): asks for nanosleep
 #include "sync/mailbox.h"
 
 #include <sched.h>
@@ -72,11 +72,13 @@ bool mailbox_take_end(Mailbox *mailbox)
 static void await_mail(Mailbox *mailbox, double deadline)
 {
     double began = monotonic_seconds(), now = began;
-    for (; !has_mail(mailbox) && now < deadline; now = monotonic_seconds())
+    while (!has_mail(mailbox) && now < deadline) {
         if (now < began + SECONDS_OF_YIELDING)
             sched_yield();
         else
             nanosleep(&NAP, NULL);
+        now = monotonic_seconds();
+    }
 }
 
 SyncTurn mailbox_serve(Mailbox *mailbox, Sync *sync, double seconds)
