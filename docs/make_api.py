@@ -16,6 +16,13 @@ from pydevs.cells.frames import Frames
 
 PAGE = Path(__file__).with_name("api.md")
 
+INTRODUCTION = """# API reference
+
+`python docs/make_api.py` writes this page from the docstrings. Besides what follows, `pydevs` has `INFINITY`,
+the time advance of a passive model.
+"""
+MADE_BY_PYDEVS = (Activity, cells.Cell, Frames, Results, Series)
+
 SECTIONS: dict[str, list[Any]] = {
     "Models": [pydevs.BaseDEVS, pydevs.AtomicDEVS, pydevs.CoupledDEVS, pydevs.Port],
     "Simulation": [pydevs.Simulator, pydevs.loadCheckpoint, compat.install],
@@ -30,8 +37,12 @@ SECTIONS: dict[str, list[Any]] = {
 
 def parameters_of(function: Any) -> str:
     """Without annotations, which differ in form between versions of Python."""
-    found = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    found = [p for p in inspect.signature(function).parameters.values() if p.name not in ("self", "_cls")]
     return str(inspect.Signature([p.replace(annotation=p.empty) for p in found]))
+
+
+def is_record(cls: type) -> bool:
+    return hasattr(cls, "_fields")
 
 
 def prose_of(thing: Any) -> str:
@@ -44,17 +55,20 @@ def members_of(cls: type) -> Iterator[tuple[str, Any]]:
     for base in cls.__mro__:
         if base is cls or (base not in listed and base.__module__.startswith("pydevs.")):
             for name, member in vars(base).items():
-                if name[0] != "_" and hasattr(member, "__get__") and member.__doc__:
+                if (
+                    name[0] != "_"
+                    and hasattr(member, "__get__")
+                    and member.__doc__ not in (None, type(member).__doc__)
+                ):
                     yield name, member
 
 
 def entry_of(thing: Any) -> Iterator[str]:
-    own_call = inspect.isfunction(thing) or (thing not in (Series, Frames, Activity, Results))
-    constructor = thing if inspect.isfunction(thing) else thing.__init__
-    call = parameters_of(constructor) if own_call and inspect.isfunction(constructor) else ""
+    maker = thing if inspect.isfunction(thing) else thing.__new__ if is_record(thing) else thing.__init__
+    call = parameters_of(maker) if inspect.isfunction(maker) and thing not in MADE_BY_PYDEVS else ""
     yield f"### `{thing.__name__}{call}`\n"
     yield prose_of(thing) + "\n"
-    members = dict(members_of(thing)) if inspect.isclass(thing) else {}
+    members = dict(members_of(thing)) if inspect.isclass(thing) and not is_record(thing) else {}
     if members:
         yield "| member | meaning |\n|---|---|"
         for name, member in members.items():
@@ -64,11 +78,7 @@ def entry_of(thing: Any) -> Iterator[str]:
 
 
 def page() -> str:
-    lines = [
-        "# API reference\n",
-        "`python docs/make_api.py` writes this page from the docstrings.\n",
-        '`INFINITY` is the time advance of a passive model: `float("inf")`.\n',
-    ]
+    lines = [INTRODUCTION]
     for title, things in SECTIONS.items():
         lines += [f"## {title}\n", *(line for thing in things for line in entry_of(thing))]
     return "\n".join(lines)

@@ -13,7 +13,8 @@ TieNode *tie_node_new(TieNode *parent, const char *name, size_t name_size, int64
     node->order = order;
     node->name_size = name_size;
     memcpy(node->name, name, name_size);
-    for (size_t i = 0; i < sizeof node->prefix && i < name_size; i++)
+    size_t in_prefix = name_size < sizeof node->prefix ? name_size : sizeof node->prefix;
+    for (size_t i = 0; i < in_prefix; i++)
         node->prefix[i / 8] |= (uint64_t)(unsigned char)name[i] << (56 - i % 8 * 8);
     return node;
 }

@@ -8,9 +8,9 @@ int vector_grow(void *items, size_t *capacity, size_t wanted, size_t item_size)
     if (larger > SIZE_MAX / item_size)
         return -1;
 
-    void *block;
-    memcpy((void *)&block, items, sizeof block);
-    block = realloc(block, larger * item_size);
+    void *old;
+    memcpy((void *)&old, items, sizeof old);
+    void *block = realloc(old, larger * item_size);
     if (!block)
         return -1;
     memcpy(items, (void *)&block, sizeof block);

@@ -99,7 +99,7 @@ static int take(Scheduler *base, double time, IndexVector *due)
     if (models)
         Py_SETREF(models, PySequence_List(models));
     int status = models ? 0 : blame(self);
-    for (Py_ssize_t i = 0; status == 0 && i < PyList_GET_SIZE(models); i++)
+    for (Py_ssize_t i = 0; models && status == 0 && i < PyList_GET_SIZE(models); i++)
         status = accept(self, PyList_GET_ITEM(models, i), time, due);
     Py_XDECREF(stamp);
     Py_XDECREF(models);

@@ -194,8 +194,9 @@ static Atomic *target_of(const Walk *walk, Stop stop)
         ModelObject *model = port_model(stop.port);
         return model && model->engine == walk->engine ? model->atomic : NULL;
     }
-    PyObject *index = PyTuple_GET_ITEM(listener_of(walk, stop.port), 1);
-    return kernel_atomic(&walk->engine->kernel, (uint32_t)PyLong_AsLong(index));
+    PyObject *entry = listener_of(walk, stop.port);
+    return entry ? kernel_atomic(&walk->engine->kernel, (uint32_t)PyLong_AsLong(PyTuple_GET_ITEM(entry, 1)))
+                 : NULL;
 }
 
 int port_build_routes(PortObject *port, EngineObject *engine)

@@ -22,7 +22,7 @@ int port_drop_routes(PortObject *port, PyObject *graveyard)
     port->routes = NULL;
     port->route_count = 0;
     Py_CLEAR(port->routed_for);
-    release_routes(block ? block : &only, count);
+    release_routes(block ? block : &only, block ? count : count > 0);
     free(block);
     return 0;
 }

@@ -22,7 +22,7 @@ typedef struct {
 
 static RankObject *rank_of(SyncHost *host)
 {
-    return (RankObject *)((char *)host - offsetof(RankObject, host));
+    return (RankObject *)((uintptr_t)host - offsetof(RankObject, host));
 }
 
 static int send_batch(SyncHost *host, int rank, const char *bytes, size_t size)

@@ -28,10 +28,10 @@ typedef struct Saver {
 
 void saver_clear(Saver *saver);
 
-int python_save(void *model, Kernel *kernel, void **saved);
-int python_restore(void *model, Kernel *kernel, void *saved);
-void python_discard(void *saved);
-bool python_refresh(void *model, void *saved);
+int python_save(void *model, Kernel *kernel, void **result);
+int python_restore(void *self, Kernel *kernel, void *block);
+void python_discard(void *block);
+bool python_refresh(void *model, void *block);
 int python_fingerprint(void *model, Kernel *kernel, ByteVector *bytes);
 
 #endif
