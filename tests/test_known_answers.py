@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from pydevs import Simulator, replicate
-from pydevs.distributed.launch import OPT_OUT
 from pydevs.examples import gr4j, mmc
 
 pytestmark = pytest.mark.no_sanitizer
@@ -22,8 +21,7 @@ def test_erlangs_formula_has_the_known_closed_forms(load):
 
 
 @pytest.mark.parametrize(("servers", "load"), [(1, 0.5), (2, 0.6), (4, 0.7)])
-def test_the_formula_lies_in_the_measured_interval(servers, load, monkeypatch):
-    monkeypatch.setenv(OPT_OUT, "1")
+def test_the_formula_lies_in_the_measured_interval(servers, load):
     with ThreadPoolExecutor(1) as thread:
         runs = replicate(
             mmc.measured_time, {"servers": servers, "load": load}, replications=16, executor=thread

@@ -13,8 +13,6 @@ import pytest
 from nbclient import NotebookClient
 from traitlets.config import Config
 
-from pydevs.distributed.launch import OPT_OUT
-
 pytestmark = pytest.mark.no_sanitizer
 
 FOLDER = Path(__file__).parent.parent / "notebooks"
@@ -43,8 +41,7 @@ def check_outputs(name, notebook):
 
 
 def execute(name, folder):
-    environment = {key: value for key, value in os.environ.items() if key != OPT_OUT}
-    environment["IPYTHONDIR"] = str(folder / name)
+    environment = {**os.environ, "IPYTHONDIR": str(folder / name)}
     # Sockets in the folder, since two kernels that start together could pick the same port.
     config = Config(KernelManager={"transport": "ipc", "ip": str(folder / name[0])})
     client = NotebookClient(read(name), timeout=240, config=config, resources={"metadata": {"path": folder}})

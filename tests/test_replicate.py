@@ -23,11 +23,6 @@ from pydevs.distributed.launch import OPT_OUT
 pytestmark = [pytest.mark.no_sanitizer, pytest.mark.filterwarnings("error")]
 
 
-@pytest.fixture(autouse=True)
-def restore_environment(monkeypatch):
-    monkeypatch.setenv(OPT_OUT, "0")
-
-
 class InPlace(Executor):
     def submit(self, function):
         future = Future()
@@ -158,16 +153,50 @@ def test_a_failure_is_reported_and_the_rest_kept(misdeed, reason):
 
 
 def test_an_executor_that_is_shut_down_fails_the_rest():
-    threads, submitted = ThreadPoolExecutor(1), threading.Event()
+    submitted = threading.Semaphore(0)
+
+    class Counting(ThreadPoolExecutor):
+        def submit(self, function):
+            future = super().submit(function)
+            submitted.release()
+            return future
+
+    threads = Counting(1)
 
     def stop(number):
-        submitted.wait(0.2)
+        for _ in range(3):
+            submitted.acquire()
         threads.shutdown(wait=False, cancel_futures=True)
         return number
 
     with pytest.warns(DEVSWarning, match="2 of 3 replications failed"):
         table = here(stop, {"number": [5, 6, 7]}, replications=1, executor=threads)
     assert table.value[0] == 5 and "the executor failed" in table.error[2]
+
+
+@pytest.mark.parametrize("before", [None, "0", "1"])
+def test_threads_opt_out_of_a_launcher_only_while_they_work(monkeypatch, before):
+    monkeypatch.setenv(OPT_OUT, before or "")
+    if before is None:
+        monkeypatch.delenv(OPT_OUT)
+    both_begun, one_ended = threading.Barrier(2), threading.Event()
+
+    class Telling(ThreadPoolExecutor):
+        def submit(self, function):
+            future = super().submit(function)
+            future.add_done_callback(lambda _: one_ended.set())
+            return future
+
+    def opt_out(last):
+        both_begun.wait()
+        if last:
+            one_ended.wait()
+        return os.environ.get(OPT_OUT)
+
+    with Telling(2) as threads:
+        table = here(opt_out, {"last": [False, True]}, replications=1, executor=threads)
+    assert list(table.value) == ["1", "1"]
+    assert os.environ.get(OPT_OUT) == before
 
 
 def test_the_summary_has_students_intervals():

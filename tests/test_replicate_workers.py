@@ -3,25 +3,21 @@
 import os
 import random
 import select
-import shutil
 import signal
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from importlib.util import find_spec
 from multiprocessing import active_children, get_context
 from textwrap import dedent
 
 import numpy as np
 import pytest
+from rank_jobs import MPIEXEC, needs_mpi
 
 from pydevs import AtomicDEVS, DEVSWarning, Simulator, replicate
 from pydevs.distributed.launch import OPT_OUT
 
 pytestmark = pytest.mark.no_sanitizer
-
-MPIEXEC = shutil.which("mpiexec", path=os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]]))
-needs_mpi = pytest.mark.skipif(not (MPIEXEC and find_spec("mpi4py")), reason="MPI is not installed")
 
 
 def counting(use_globals):
@@ -146,9 +142,8 @@ QUEUE = """
 
 
 def under_mpiexec(ranks, *arguments):
-    environment = {name: value for name, value in os.environ.items() if name != OPT_OUT}
     command = [MPIEXEC, "-n", str(ranks), sys.executable, *arguments]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=120, env=environment)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -179,3 +174,13 @@ def test_threads_leave_the_ranks_of_a_job_alone(tmp_path):
     """
     placed = QUEUE.replace("sim.setTerm", "sim.model.sink.setLocation(1, force=True); sim.setTerm")
     assert under_mpiexec(2, script(tmp_path, placed + source)) == "2 {1} 2\n"
+
+
+@needs_mpi
+def test_a_job_can_use_its_ranks_after_an_experiment_on_threads(tmp_path):
+    source = """
+    from concurrent.futures import ThreadPoolExecutor
+    pydevs.replicate(lambda: 1, replications=1, executor=ThreadPoolExecutor(1), progress=False)
+    print(time_in_line(0.5, 1)["ranks"])
+    """
+    assert under_mpiexec(2, script(tmp_path, QUEUE + source)) == "2\n"

@@ -142,11 +142,11 @@ class Task(NamedTuple):
         return _pack(self._apply(*call), "the result", code)[0]
 
     def run(self) -> Outcome:
-        launch.stay_sequential()
         # Threads cannot each have the global generators, so a draw there is only noticed.
         before = None if _in_main_thread() else _global_states()
         try:
-            with launch.outermost():  # as a nested run does, its simulators keep to this process
+            # As a nested run does, its simulators keep to this process.
+            with launch.sequential(), launch.outermost():
                 values = self._values()
         except KeyboardInterrupt:
             raise

@@ -27,6 +27,8 @@ _SECONDS_TO_ABORT = 5
 class _Process:
     world: MpiCluster | None = None
     runs_under_way = 0
+    sequential_blocks = 0
+    opt_out_afterwards: str | None = None  # what the last of those blocks leaves in the environment
     lock = RLock()
 
 
@@ -46,7 +48,28 @@ def _is_opted_out() -> bool:
 
 def stay_sequential() -> None:
     """Keep this process and its children from joining the launcher's ranks."""
-    os.environ[OPT_OUT] = "1"
+    with _Process.lock:
+        os.environ[OPT_OUT] = _Process.opt_out_afterwards = "1"
+
+
+@contextmanager
+def sequential() -> Iterator[None]:
+    """As `stay_sequential`, but only while some thread is within such a block."""
+    with _Process.lock:
+        if not _Process.sequential_blocks:
+            _Process.opt_out_afterwards = os.environ.get(OPT_OUT)
+            os.environ[OPT_OUT] = "1"
+        _Process.sequential_blocks += 1
+    try:
+        yield
+    finally:
+        with _Process.lock:
+            _Process.sequential_blocks -= 1
+            if not _Process.sequential_blocks:
+                if _Process.opt_out_afterwards is None:
+                    os.environ.pop(OPT_OUT, None)
+                else:
+                    os.environ[OPT_OUT] = _Process.opt_out_afterwards
 
 
 def join() -> MpiCluster | None:
