@@ -1,6 +1,7 @@
 """The XML, VCD and cell tracers, and tracers of the user's own."""
 
 import os
+import signal
 import tracemalloc
 from pathlib import Path
 from xml.etree import ElementTree
@@ -11,6 +12,9 @@ from vcdvcd import VCDVCD
 
 from pydevs import BaseTracer, DEVSException, runTraceAtController
 from pydevs.tracing import Tracers, TracerVerbose, toStr
+
+# Importing vcdvcd undoes this default of Python's, so any test's broken pipe would end the whole suite.
+signal.signal(signal.SIGPIPE, signal.SIG_IGN)
 
 AWKWARD = ["a<b & c>d", "]]>", "x]]]]>>", "\"'", "back\\slash\\", "<b>bold</b>", "&amp;", "a\r\n\tb", "é世"]
 
