@@ -1,4 +1,4 @@
-"""Prints the tables that docs/performance.md quotes."""
+"""Prints the tables that the manual quotes."""
 
 from __future__ import annotations
 

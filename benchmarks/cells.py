@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import os
-import shutil
 import subprocess
 import sys
 import zlib
 from collections.abc import Callable
 from functools import partial
-from importlib.util import find_spec
 from time import perf_counter
 from typing import Any, NamedTuple
 
-from benchmarks.harness import Options, Table, in_new_process
-from benchmarks.scale import peak_memory
+from benchmarks.harness import Options, Table, can_start_ranks, in_new_process, peak_memory
 from pydevs import Simulator
+from pydevs.distributed.spawning import find_mpiexec
 
 GENERATIONS = 100
 GLIDER_GENERATIONS = 20_000
@@ -69,8 +66,8 @@ def with_cells(side: int, protocol: str = "optimistic") -> Outcome:
     return Outcome(seconds, checksum(space.values), memory)
 
 
-def on_two_ranks(mpiexec: str, side: int, protocol: str) -> Outcome:
-    command = [mpiexec, "-n", "2", sys.executable, "-m", "benchmarks.cells", str(side), protocol]
+def on_two_ranks(side: int, protocol: str) -> Outcome:
+    command = [find_mpiexec(), "-n", "2", sys.executable, "-m", "benchmarks.cells", str(side), protocol]
     seconds, crc = subprocess.check_output(command, stdin=subprocess.DEVNULL).split()
     return Outcome(float(seconds), int(crc))
 
@@ -91,8 +88,8 @@ def glider_with_cells(side: int, generations: int) -> float:
     return (perf_counter() - start) / generations
 
 
-def best_of_agreeing(contenders: list[Callable[[], Outcome]], repeat: int) -> list[Outcome]:
-    """They take turns, so that a busy spell hits all alike."""
+def race(contenders: list[Callable[[], Outcome]], repeat: int) -> list[Outcome]:
+    """Return each one's fastest run. They take turns, so that a busy spell hits all alike."""
     rounds = [[contender() for contender in contenders] for _ in range(repeat)]
     if len({outcome.checksum for outcomes in rounds for outcome in outcomes}) > 1:
         raise SystemExit(f"the boards differ after {GENERATIONS} generations")
@@ -107,7 +104,7 @@ def report_sizes(options: Options) -> None:
         label_width=6,
     )
     for side in (20, 40) if options.quick else (500, 1000, 2000):
-        cells, plain = best_of_agreeing(
+        cells, plain = race(
             [partial(in_new_process, life, side) for life in (with_cells, with_numpy)], options.repeat
         )
         glider = in_new_process(glider_with_cells, side, 100 if options.quick else GLIDER_GENERATIONS)
@@ -118,17 +115,11 @@ def report_sizes(options: Options) -> None:
 
 
 def report_ranks(options: Options) -> None:
-    mpiexec = shutil.which(
-        "mpiexec", path=os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()])
-    )
-    if mpiexec is None or find_spec("mpi4py") is None:
-        print("\nLife on two ranks needs mpi4py and mpiexec.")
-        return
     side, protocols = 40 if options.quick else 2000, ("conservative", "optimistic")
     contenders: list[Callable[[], Outcome]] = [
-        partial(on_two_ranks, mpiexec, side, protocol) for protocol in protocols
+        partial(on_two_ranks, side, protocol) for protocol in protocols
     ]
-    outcomes = best_of_agreeing([partial(in_new_process, with_cells, side), *contenders], options.repeat)
+    outcomes = race([partial(in_new_process, with_cells, side), *contenders], options.repeat)
     table = Table(f"Life of side {side} on two ranks", ["protocol", "seconds", "speed-up"], label_width=12)
     for label, outcome in zip(("one process", *protocols), outcomes, strict=True):
         table.row(label, f"{outcome.seconds:.2f}", f"{outcomes[0].seconds / outcome.seconds:.2f}")
@@ -136,7 +127,8 @@ def report_ranks(options: Options) -> None:
 
 def report(options: Options) -> None:
     report_sizes(options)
-    report_ranks(options)
+    if can_start_ranks():
+        report_ranks(options)
 
 
 if __name__ == "__main__":

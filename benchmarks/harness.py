@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import resource
+import sys
 import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import Any, NamedTuple, TypeVar
+
+from pydevs import DEVSException
 
 _T = TypeVar("_T")
 
@@ -45,6 +49,23 @@ def in_new_process(function: Callable[..., _T], *args: object) -> _T:
     """Call a function where no earlier run has left imports, garbage or a grown heap."""
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
         return pool.submit(function, *args).result()
+
+
+def peak_memory() -> int:
+    """The most bytes that this process has had resident."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def can_start_ranks() -> bool:
+    """If not, say that the experiments which need them are left out."""
+    from pydevs.distributed.spawning import find_mpiexec
+
+    try:
+        find_mpiexec()
+    except DEVSException:
+        print("\nThe experiments on two ranks are left out, because they need mpi4py and mpiexec.")
+        return False
+    return True
 
 
 def best_of_agreeing(workload: str, runs: Mapping[str, Sequence[Result]]) -> dict[str, Result]:

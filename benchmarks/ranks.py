@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import resource
 import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
-from importlib.util import find_spec
 from itertools import product
 from pathlib import Path
 
 from benchmarks.contest import Contender, contest, run
-from benchmarks.harness import Options, Table, best_of_agreeing
+from benchmarks.harness import Options, Table, best_of_agreeing, can_start_ranks, peak_memory
 from benchmarks.rank_models import Interconnect, Pipeline, Priority
 from pydevs import CoupledDEVS, Simulator
 from pydevs.distributed.spawning import find_mpiexec
@@ -43,13 +41,13 @@ def speed(options: Options) -> None:
     table = Table("Speed on two ranks, relative to the sequential run", headings)
     for name, (build, *ends) in RACES.items():
         for work, until in zip((0, WORK), ends, strict=True):
+            if options.quick and work:
+                continue
             alone = Contender(partial(build, work=work), 3 if options.quick else until)
             contenders = {
                 protocol: alone._replace(ranks=2, configure=partial(_synchronize, protocol))
                 for protocol in PROTOCOLS
             }
-            if options.quick and work:
-                continue
             outcomes = contest(name, {"sequential": alone, **contenders}, options)
             base, optimistic = outcomes["sequential"].result, outcomes["optimistic"]
             table.row(
@@ -76,8 +74,7 @@ def print_peaks(name: str, protocol: str, scale: float) -> None:
     if watched:
         simulator.setTerminationCondition(lambda clock, model: clock[0] >= until * scale)
     simulator.simulate()
-    unit = 2**20 if sys.platform == "darwin" else 2**10
-    peaks = MPI.COMM_WORLD.gather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit)
+    peaks = MPI.COMM_WORLD.gather(peak_memory() / 2**20)
     if peaks:
         print(sum(rank.transitions for rank in simulator.statistics), *peaks)
 
@@ -133,9 +130,7 @@ def growth(options: Options) -> None:
 
 
 def report(options: Options) -> None:
-    if find_spec("mpi4py") is None:
-        print("\nThe experiments on two ranks are left out, because they need pydevs[mpi].")
-    else:
+    if can_start_ranks():
         speed(options)
         memory(options)
     growth(options)

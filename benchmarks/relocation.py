@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from importlib.util import find_spec
 
 from benchmarks.contest import Contender, contest
-from benchmarks.harness import Options, Table
+from benchmarks.harness import Options, Table, can_start_ranks
 from pydevs import Simulator
 from pydevs.examples import city
 from pydevs.examples.phold import PHOLD
@@ -103,8 +102,7 @@ def traffic(options: Options) -> None:
 
 
 def report(options: Options) -> None:
-    if find_spec("mpi4py") is None:
-        print("\nThe experiments on two ranks are left out, because they need pydevs[mpi].")
+    if not can_start_ranks():
         return
     for experiment in (hot_spot, balanced, memoization, traffic):
         experiment(options)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import os
-import resource
 import subprocess
 import sys
 from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import NamedTuple
 
-from benchmarks.harness import Options, Table, in_new_process
+from benchmarks.harness import Options, Table, in_new_process, peak_memory
 from pydevs import Simulator
 from pydevs.examples.devstone import DEVStone
 from pydevs.examples.phold import PHOLD
@@ -23,11 +22,6 @@ class Footprint(NamedTuple):
     build_seconds: float
     atomics: int
     memory: int
-
-
-def peak_memory() -> int:
-    """The most bytes that this process has had resident."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def build_and_run(width: int, depth: int) -> Footprint:

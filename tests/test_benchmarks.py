@@ -4,9 +4,10 @@ import subprocess
 import sys
 from importlib.util import find_spec
 from pathlib import Path
-from runpy import run_path
 
 import pytest
+
+from benchmarks.harness import Result, best_of_agreeing, can_start_ranks
 
 pytestmark = pytest.mark.no_sanitizer
 
@@ -77,12 +78,16 @@ def test_an_unknown_section_is_refused():
 
 
 def test_runs_that_disagree_stop_the_benchmark():
-    harness = run_path(str(PROJECT / "benchmarks" / "harness.py"))
-    result, best_of_agreeing = harness["Result"], harness["best_of_agreeing"]
-    slow, fast, wrong = result(2.0, 10, 7), result(1.0, 10, 7), result(0.1, 10, 8)
+    slow, fast, wrong = Result(2.0, 10, 7), Result(1.0, 10, 7), Result(0.1, 10, 8)
     assert best_of_agreeing("toy", {"a": [slow, fast], "b": [slow]}) == {"a": fast, "b": slow}
     with pytest.raises(SystemExit, match="results of toy differ"):
         best_of_agreeing("toy", {"a": [slow], "b": [fast, wrong]})
+
+
+def test_without_mpiexec_the_experiments_on_ranks_are_left_out(monkeypatch, capsys):
+    monkeypatch.setattr("shutil.which", lambda name, path: None)
+    assert not can_start_ranks()
+    assert "left out" in capsys.readouterr().out
 
 
 def test_watching():
@@ -92,5 +97,5 @@ def test_watching():
 def test_ranks():
     table = rows("ranks")
     assert int(table["4, optimistic"][1]) > int(table["2, optimistic"][1]) > 0
-    if find_spec("mpi4py"):
+    if can_start_ranks():
         assert {"Interconnect, 0 draws", "Priority, 0 draws", "racing source, optimistic"} <= set(table)
