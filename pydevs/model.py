@@ -261,6 +261,11 @@ def _check_coupling(model: CoupledDEVS, source: Port, target: Port) -> None:
     raise DEVSException(f"illegal coupling in model {name_of(model)} from {source!r} to {target!r}: {reason}")
 
 
+def atomics_in(model: BaseDEVS) -> list[AtomicDEVS]:
+    """The atomic models in this one, depth first."""
+    return [member for member in _core.list_models(model) if isinstance(member, AtomicDEVS)]
+
+
 def directConnect(component_set: Iterable[BaseDEVS], listeners: object = None) -> list[AtomicDEVS]:
     """Return the atomic models among and below these, breadth first, for stepping them by hand.
 

@@ -14,7 +14,7 @@ from pydevs.analysis.recorder import Probe, Recorder, Recording
 from pydevs.errors import DEVSException
 from pydevs.injections import Injections
 from pydevs.interrupts import DeferredInterrupt
-from pydevs.model import INFINITY, AtomicDEVS, BaseDEVS, CoupledDEVS
+from pydevs.model import INFINITY, AtomicDEVS, BaseDEVS, CoupledDEVS, atomics_in
 from pydevs.port import Port
 from pydevs.settings import Condition, Scheduler, Settings
 from pydevs.tracing.registry import Observer, Tracers
@@ -183,7 +183,7 @@ class Run:
 
     def atomics(self) -> list[AtomicDEVS]:
         """The atomic models, depth first."""
-        return [model for model in _core.list_models(self.model) if isinstance(model, AtomicDEVS)]
+        return atomics_in(self.model)
 
     def contains(self, model: object) -> bool:
         if self.engine is not None and self.engine.owns(model):

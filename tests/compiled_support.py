@@ -29,8 +29,3 @@ def run(model, until=None, classic=False):
         simulator.setTerminationTime(until)
     simulator.simulate()
     return simulator
-
-
-def story(error):
-    """All that the user reads of an exception."""
-    return "\n".join([str(error), *getattr(error, "__notes__", ())])

@@ -12,6 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+from toys import child_environment
 
 SECONDS = 90
 MPIEXEC = shutil.which(
@@ -73,12 +74,11 @@ class Job:
             mark.unlink()
         (folder / "script.py").write_text(PRELUDE + textwrap.dedent(script))
         launcher = [MPIEXEC, "-n", str(ranks)] if ranks else []
-        search_path = filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")])
         with open(folder / "out", "w") as out, open(folder / "err", "w") as err:
             self.process = subprocess.Popen(
                 [*launcher, sys.executable, *through, "script.py"],
                 cwd=folder,
-                env={**os.environ, "PYTHONPATH": os.pathsep.join(search_path), **environment},
+                env=child_environment(**environment),
                 stdin=subprocess.DEVNULL,
                 stdout=out,
                 stderr=err,

@@ -12,7 +12,8 @@ from dataclasses import dataclass, field
 
 import pytest
 from compiled_networks import Network
-from compiled_support import native, private_cache, python, run, story  # noqa: F401
+from compiled_support import native, private_cache, python, run  # noqa: F401
+from toys import error_text
 
 from benchmarks.compiled_models import WORKLOADS
 from pydevs import INFINITY, AtomicDEVS, CoupledDEVS, Port, Simulator
@@ -219,18 +220,33 @@ def test_an_error_on_a_thread(protocol):
     simulator.setSynchronization(protocol)
     with pytest.raises(IndexError) as caught:
         simulator.simulate()
-    assert "at time 4.0, in intTransition of model 'root.failing'" in story(caught.value)
+    assert "at time 4.0, in intTransition of model 'root.failing'" in error_text(caught.value)
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("pydevs")]
 
 
 def interrupt(simulator, *delays):
-    """The timers are Python threads, so this also shows that a compiled run lets those go on."""
-    timers = [threading.Timer(delay, os.kill, [os.getpid(), signal.SIGINT]) for delay in delays]
+    """A Python thread presses Ctrl-C, so this also shows that a compiled run lets those go on."""
+    ended = threading.Event()
+
+    def press():
+        # The delays count from when the run has taken over the signal, however long its start takes.
+        while signal.getsignal(signal.SIGINT) is signal.default_int_handler and not ended.wait(0.01):
+            pass
+        for delay in delays:
+            if not ended.wait(delay):
+                os.kill(os.getpid(), signal.SIGINT)
+
     simulator._run.ready()
-    with pytest.raises(KeyboardInterrupt):
-        for timer in timers:
-            timer.start()
-        simulator.simulate()
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's `&` ignores it
+    presser = threading.Thread(target=press)
+    presser.start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            simulator.simulate()
+    finally:
+        ended.set()
+        presser.join()
+        signal.signal(signal.SIGINT, handler)
 
 
 @pytest.mark.parametrize("threads", [1, 2])
@@ -250,7 +266,7 @@ def test_ctrl_c_pauses_a_run(threads):
 def test_a_second_ctrl_c_ends_an_endless_loop(threads):
     simulator = Simulator(Root(native(Counter)(), native(Failing)(endless=True)))
     simulator.setThreads(threads)
-    interrupt(simulator, 0.3, 0.7)
+    interrupt(simulator, 0.3, 0.4)
 
 
 CELL = """

@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
-from compiled_support import native, private_cache, python, run, story  # noqa: F401
+from compiled_support import native, private_cache, python, run  # noqa: F401
 from numpy.typing import NDArray
+from toys import error_text
 
 from pydevs import INFINITY, AtomicDEVS, CoupledDEVS, DEVSException, Port, Simulator, compiled
 
@@ -228,7 +229,7 @@ def tagged():
 def test_messages_that_do_not_fit(bag, words):
     with pytest.raises(DEVSException, match=f"the message on port 'inp' .*{words}") as caught:
         run(couple(Sender(bag), native(Grower)()), 5)
-    assert "at time 1.0" in story(caught.value)
+    assert "at time 1.0" in error_text(caught.value)
 
 
 def test_messages_that_change_must_be_copied():
@@ -285,6 +286,6 @@ def test_threads_need_compiled_atomics():
 def test_a_missing_extra_is_named(monkeypatch):
     from pydevs.compiler import machine_code
 
-    monkeypatch.setitem(sys.modules, "llvmlite", None)
+    monkeypatch.setitem(sys.modules, "llvmlite.binding", None)
     with pytest.raises(DEVSException, match=r"pydevs\[compiled\]"):
         machine_code._llvm.__wrapped__()

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from compiled_support import native, private_cache, python, run, story  # noqa: F401
+from compiled_support import native, private_cache, python, run  # noqa: F401
 from numpy.typing import NDArray
+from toys import error_text
 
 from pydevs import INFINITY, AtomicDEVS, RandomStream, compiled
 
@@ -325,9 +326,9 @@ def test_failures_name_model_time_and_line(function, time, error, words):
     model = native(exerciser(function))()
     with pytest.raises(error, match=words) as caught:
         run(model, 20)
-    assert f"at time {time}, in intTransition of model 'bench'" in story(caught.value)
-    assert f'File "{__file__}", line' in story(caught.value)
-    assert f"in {function.__name__}" in story(caught.value)
+    assert f"at time {time}, in intTransition of model 'bench'" in error_text(caught.value)
+    assert f'File "{__file__}", line' in error_text(caught.value)
+    assert f"in {function.__name__}" in error_text(caught.value)
     assert model.state.rounds == time - 1
 
 

@@ -1,12 +1,11 @@
 """`setRanks` in an IPython kernel, whose classes exist in no file."""
 
-import os
 import signal
 import sys
-from pathlib import Path
 
 import pytest
 from rank_jobs import PRELUDE, SECONDS, is_running, needs_mpi, wait_until
+from toys import child_environment
 
 manager = pytest.importorskip("jupyter_client.manager")
 pytest.importorskip("ipykernel")
@@ -19,9 +18,7 @@ class Notebook:
         self.folder = folder
         self.kernel = manager.KernelManager(transport="ipc", connection_file=str(folder / "k"))
         self.kernel.kernel_spec.argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-        search_path = filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")])
-        own = {"PYTHONPATH": os.pathsep.join(search_path), "IPYTHONDIR": str(folder)}
-        self.kernel.start_kernel(cwd=folder, env={**os.environ, **own})
+        self.kernel.start_kernel(cwd=folder, env=child_environment(IPYTHONDIR=str(folder)))
         self.client = self.kernel.client()
 
     def run(self, cell):

@@ -165,12 +165,16 @@ def error_text(error):
     return "\n".join([str(error), *getattr(error, "__notes__", ())])
 
 
-def start_python(*arguments, **environment):
-    """Start an interpreter that can import the modules of this folder."""
+def child_environment(**environment):
+    """The environment for an interpreter that can import the modules of this folder."""
     search_path = filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")])
+    return {**os.environ, "PYTHONPATH": os.pathsep.join(search_path), **environment}
+
+
+def start_python(*arguments, **environment):
     return subprocess.Popen(
         [sys.executable, *arguments],
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(search_path), **environment},
+        env=child_environment(**environment),
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

@@ -37,6 +37,10 @@ def _by_index(answer: Any, atomics: list[AtomicDEVS], ranks: int, source: str) -
     return {indices[model_id]: int(rank) for model_id, rank in answer.items()}
 
 
+def _possible(moves: dict[int, int], controller: Controller, deployment: Deployment) -> dict[int, int]:
+    return {i: rank for i, rank in moves.items() if controller.may_move(i) and deployment.owners[i] != rank}
+
+
 class Steering:
     """`clock` gives seconds; on the test network they follow from the seed."""
 
@@ -127,9 +131,7 @@ class Steering:
             _, atomic, rank = self._directives.pop(0)
             if (index := controller.index_of(atomic)) is not None and rank < self._ranks:
                 moves[index] = rank
-        moves = {
-            i: rank for i, rank in moves.items() if controller.may_move(i) and deployment.owners[i] != rank
-        }
+        moves = _possible(moves, controller, deployment)
         if moves:
             deployment.move(moves)
             controller.seconds_for_each += (
@@ -212,6 +214,4 @@ class Steering:
         moves = _by_index(
             answer or {}, controller.atomics, self._ranks, f"{type(relocator).__name__}.getRelocations"
         )
-        return {
-            i: rank for i, rank in moves.items() if controller.may_move(i) and deployment.owners[i] != rank
-        }
+        return _possible(moves, controller, deployment)

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from pydevs import _core
-from pydevs.errors import DEVSException
+from pydevs.extras import require
 
 _SPEED = 3
 _lock = threading.Lock()
@@ -30,10 +30,7 @@ def cache_folder() -> Path:
 
 @cache
 def _llvm() -> Any:
-    try:
-        from llvmlite import binding
-    except ImportError as error:
-        raise DEVSException('compiled models need an extra: pip install "pydevs[compiled]"') from error
+    binding = require("llvmlite.binding", "compiled")
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     for name, address in _core.native_functions().items():

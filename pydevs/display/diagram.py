@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
-from pydevs import _core
 from pydevs.cells import CellSpace
 from pydevs.display.drawing import listed, quoted, rank_colour
-from pydevs.model import AtomicDEVS, BaseDEVS, CoupledDEVS
+from pydevs.model import AtomicDEVS, BaseDEVS, CoupledDEVS, atomics_in
 from pydevs.port import Port
 
 _MOST_BOXES = 30
@@ -42,10 +41,6 @@ def short(value: object) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def atomics_in(model: BaseDEVS) -> list[AtomicDEVS]:
-    return [member for member in _core.list_models(model) if isinstance(member, AtomicDEVS)]
 
 
 def size_of(model: BaseDEVS) -> str:

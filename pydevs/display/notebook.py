@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Container, Iterable, Sequence
 from html import escape
 
-from pydevs.display.diagram import Diagram, atomics_in, short, size_of
+from pydevs.display.diagram import Diagram, short, size_of
 from pydevs.distributed.statistics import with_own_work
 from pydevs.errors import DEVSException
-from pydevs.model import INFINITY, CoupledDEVS
+from pydevs.model import INFINITY, CoupledDEVS, atomics_in
 from pydevs.run import Run
 
 _SECONDS_FOR_LAYOUT = 20

@@ -49,13 +49,10 @@ class Saving:
         self._method = method
 
     def install(self, engine: _core.Engine) -> None:
-        mode = (
-            IN_PLACE
-            if self._method == "default"
-            else STATE_APART
-            if self._method in _STATE_COPIERS
-            else BY_CODEC
-        )
+        if self._method == "default":
+            mode = IN_PLACE
+        else:
+            mode = STATE_APART if self._method in _STATE_COPIERS else BY_CODEC
         engine.use_codec(self, self._codec.copy, accessors.shape_of, mode)
 
     def _pickle(self, model: AtomicDEVS, variables: Any) -> bytes:

@@ -10,7 +10,7 @@ from typing import Any
 
 from pydevs import _core, checks
 from pydevs.errors import DEVSException
-from pydevs.model import AtomicDEVS, BaseDEVS
+from pydevs.model import AtomicDEVS, BaseDEVS, atomics_in
 from pydevs.settings import Settings
 from pydevs.tracing.base import INITIAL
 from pydevs.tracing.verbose import TracerVerbose
@@ -118,8 +118,7 @@ class Tracers:
         self._finish("flush")
 
     def atomics(self) -> list[AtomicDEVS]:
-        models = [] if self.model is None else _core.list_models(self.model)
-        return [model for model in models if isinstance(model, AtomicDEVS)]
+        return [] if self.model is None else atomics_in(self.model)
 
     # PythonPDEVS's Tracers, for those who step models by hand
 
