@@ -4,7 +4,7 @@
 # make bench     print the benchmark tables; BENCH_ARGS='--quick' or '--help'
 # make lint      check the Python and C sources
 # make format    format them
-# make sanitize  run the kernel's tests under the address and undefined-behaviour sanitizers
+# make sanitize  run the tests of the C code under the address and undefined-behaviour sanitizers
 # make sanitize-threads  run the tests of threads under the thread sanitizer
 # make clean     remove all that the others made
 #
@@ -16,7 +16,7 @@ BIN := $(VENV)/bin
 
 C_FILES := $(wildcard csrc/*/*.c csrc/*/*.h)
 # A folder's date changes when a file is removed from it.
-BUILD_INPUTS := $(C_FILES) $(wildcard csrc/*/) pyproject.toml setup.py
+BUILD_INPUTS := $(C_FILES) $(wildcard csrc/*/) pyproject.toml setup.py pydevs/include/pydevs.h
 
 IDENTIFY := -c 'import sys; print(sys.base_prefix, sys.version)' 2>/dev/null
 VENV_PYTHON := $(shell $(BIN)/python $(IDENTIFY))
@@ -25,7 +25,7 @@ ifneq ($(or $(VENV_PYTHON),none),$(WANTED_PYTHON))
 .PHONY: $(VENV)/pyvenv.cfg
 endif
 
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # pip does this for a wheel. Without it, a Python that may not write bytecode compiles pydevs at each start.
 PRECOMPILE := $(BIN)/python -m compileall -q pydevs
 
@@ -62,10 +62,10 @@ format: $(VENV)/.lint-tools
 	$(BIN)/clang-format -i $(C_FILES)
 
 sanitize: $(VENV)/.test-tools
-	bash .ci/sanitize $(PYTEST_ARGS)
+	bash .ci/sanitize address $(PYTEST_ARGS)
 
 sanitize-threads: $(VENV)/.test-tools
-	bash .ci/sanitize-threads $(PYTEST_ARGS)
+	bash .ci/sanitize thread $(PYTEST_ARGS)
 
 clean:
 	rm -rf $(VENV) build *.egg-info pydevs/*.so .hypothesis .mypy_cache .pytest_cache .ruff_cache
@@ -75,15 +75,16 @@ $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv --clear $(VENV) || { rm -rf $(VENV); exit 1; }
 
 $(VENV)/.built: $(BUILD_INPUTS) $(VENV)/pyvenv.cfg
-	$(INSTALL) .
+	$(INSTALL) --editable .
 	@$(PRECOMPILE)
 	@touch $@
 
 $(VENV)/.test-tools: $(BUILD_INPUTS) $(VENV)/pyvenv.cfg
-	$(INSTALL) '.[test,bench,all,mpich]'
+	$(INSTALL) --editable '.[test,bench,all,mpich]'
 	@$(PRECOMPILE)
 	@touch $@ $(VENV)/.built
 
-$(VENV)/.lint-tools: pyproject.toml $(VENV)/pyvenv.cfg
-	$(INSTALL) '.[lint,all]'
-	@touch $@ $(VENV)/.built
+# mypy reads the types of the packages that the tests need.
+$(VENV)/.lint-tools: .ci/lint-tools.txt $(VENV)/pyvenv.cfg | $(VENV)/.test-tools
+	$(INSTALL) --requirement $<
+	@touch $@

@@ -19,7 +19,7 @@ from pydevs.distributed.protocol import Ended, Link, ModelFailure, Progress, Rea
 from pydevs.distributed.saving import Saving
 from pydevs.errors import add_note
 from pydevs.faults import name_of
-from pydevs.model import INFINITY, AtomicDEVS
+from pydevs.model import INFINITY, AtomicDEVS, atomics_in
 from pydevs.run import new_engine, new_scheduler
 from pydevs.settings import COPY_MODES
 
@@ -45,7 +45,7 @@ class Partition:
         self._codec = codec
         self._scheduler, probes = codec.loads(setup)
         root = codec.objects[0]
-        self._atomics = [model for model in _core.list_models(root) if isinstance(model, AtomicDEVS)]
+        self._atomics = atomics_in(root)
         ids = [atomic.model_id for atomic in self._atomics]
         self._engine = new_engine(root)
         self._engine.next_id = max(ids, default=0) + 1
