@@ -202,7 +202,7 @@ def round_trip(value):
 
 
 def is_immutable(value):
-    if type(value) in (tuple, frozenset):
+    if type(value) in (tuple, frozenset, Pair):
         return all(map(is_immutable, value))
     return (
         type(value) in ATOMS or any(value is known for known in BY_NAME) or type(value) in map(type, VALUES)
