@@ -130,7 +130,7 @@ def _abort_if_failed_early() -> None:
     with suppress(DEVSException):
         from pydevs.distributed import mpi
 
-        mpi.world().Abort(1)
+        mpi.abort_job()
 
 
 @contextmanager

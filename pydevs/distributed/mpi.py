@@ -37,6 +37,12 @@ def library() -> str:
     return str(MPI.Get_library_version().splitlines()[0].strip("\0").split(",")[0])
 
 
+def abort_job() -> None:
+    """On any other communicator, MPICH may end only this process."""
+    sys.stdout.flush()
+    world().Abort(1)
+
+
 def finalize() -> None:
     MPI.Finalize()
 
@@ -123,7 +129,7 @@ def serve(link: MpiLink, worker: Worker, next_command: Callable[[], Command | No
     except BaseException:
         # The others would wait for this rank for ever.
         sys.excepthook(*sys.exc_info())
-        link.comm.Abort(1)
+        abort_job()
         raise
 
 
@@ -147,8 +153,7 @@ class MpiCluster:
     def release(self, outcome: Any) -> None:
         """Let the other ranks return from `serve`."""
         if self.abandoned:
-            sys.stdout.flush()
-            self.link.comm.Abort(1)
+            abort_job()
         for rank in range(1, self.size):
             self.command(rank, ("release", outcome))
         self.link.finish_sending()
