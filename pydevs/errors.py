@@ -23,6 +23,8 @@ class DEVSWarning(UserWarning):
 
 def add_note(error: BaseException, note: str) -> None:
     """Do what `error.add_note` does, which Python 3.10 lacks."""
+    if sys.version_info < (3, 11):
+        import exceptiongroup  # noqa: F401  # it makes tracebacks show notes
     error.__dict__.setdefault("__notes__", []).append(note)
 
 

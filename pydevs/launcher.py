@@ -51,15 +51,3 @@ def _report(
 ) -> None:
     sys.excepthook = hook
     hook(kind, error.with_traceback(script_frames), script_frames)
-    if sys.version_info < (3, 11) and hook is sys.__excepthook__:
-        for note in _notes(error):
-            print(note, file=sys.stderr)
-
-
-def _notes(error: BaseException | None) -> list[str]:
-    """The notes of an exception and of those that led to it, which Python 3.10 does not show."""
-    chain: list[BaseException] = []
-    while error is not None and not any(error is seen for seen in chain):
-        chain.append(error)
-        error = error.__cause__ if error.__suppress_context__ else error.__context__
-    return [note for link in reversed(chain) for note in getattr(link, "__notes__", ())]

@@ -8,7 +8,6 @@ import io
 import pickle
 import random
 import reprlib
-import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator, Sequence
@@ -45,8 +44,6 @@ def failure(error: BaseException, context: str = "") -> Outcome:
     """The first line of its text stands for the whole in a table or a list."""
     details = traceback.TracebackException.from_exception(error)
     text = "".join(details.format())
-    if sys.version_info < (3, 11):
-        text += "".join(f"{note}\n" for note in getattr(error, "__notes__", ()))
     headline = next(line for line in details.format_exception_only() if not line.startswith(" "))
     return Outcome({}, f"{context}{headline.splitlines()[0]}\n\n{text}")
 

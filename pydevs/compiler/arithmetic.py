@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import sys
 from collections.abc import Callable
 
 from pydevs.compiler import kinds, values
@@ -161,6 +162,8 @@ def _on_floats(t: Context, op: type[ast.operator], a: str, b: str) -> str:
 def power(t: Context, a: str, b: str, error_at_zero: type[Exception]) -> str:
     result = library(t, "pow", a, b)
     with t.code.when(t.code.let(f"fcmp oeq double {a}, 0.0"), rarely=True):
+        if error_at_zero is ValueError and sys.version_info < (3, 11):  # whose math.pow refuses -inf too
+            t.fail_unless(t.code.let(f"fcmp uge double {b}, 0.0"), ValueError, "math domain error")
         check_range(t, result, [a, b], error_at_zero, "0.0 cannot be raised to a negative power")
     check_range(t, result, [a, b], OverflowError, "math range error")
     return result
