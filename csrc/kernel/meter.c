@@ -37,12 +37,15 @@ int meter_begin(Kernel *kernel, Atomic *atomic)
     Meter *meter = &kernel->meter;
     bool known =
         atomic->index < meter->loads.count && meter->loads.items[atomic->index].gauge != GAUGE_UNKNOWN;
+    bool is_running = meter->is_running && known;
+    meter->is_running = false;
     if (UNLIKELY(!known) && choose_gauge(kernel, atomic) < 0)
         return -1;
     if (UNLIKELY(meter->loads.items[atomic->index].gauge == GAUGE_HOST))
         return kernel->host.measure(kernel, atomic, NULL) < 0 ? kernel_fail(kernel, FAULT_HOST, atomic, 0)
                                                               : 0;
-    meter->transition_began = ticks();
+    if (!is_running)
+        meter->transition_began = ticks();
     return 0;
 }
 
@@ -50,7 +53,10 @@ int meter_end(Kernel *kernel, Atomic *atomic)
 {
     Meter *meter = &kernel->meter;
     if (LIKELY(meter->loads.items[atomic->index].gauge != GAUGE_HOST)) {
-        int64_t elapsed = (int64_t)(ticks() - meter->transition_began);
+        uint64_t now = ticks();
+        int64_t elapsed = (int64_t)(now - meter->transition_began);
+        meter->transition_began = now;
+        meter->is_running = !kernel->host.after_transition;
         meter->reading = elapsed > 0 ? (double)elapsed : 0; /* cores may disagree a little */
     } else if (kernel->host.measure(kernel, atomic, &meter->reading) < 0)
         return kernel_fail(kernel, FAULT_HOST, atomic, 0);

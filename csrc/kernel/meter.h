@@ -26,6 +26,7 @@ typedef struct Meter {
     bool on;
     /* For a driver that may undo work: loads wait for meter_add, and counts wait in `tallies`. */
     bool defers;
+    bool is_running;    /* the last transition's end serves as the next one's beginning */
     double reading;     /* of the last transition */
     VECTOR(Load) loads; /* by index, while it is on */
     VECTOR(Tally) tallies;

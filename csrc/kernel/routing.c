@@ -39,7 +39,7 @@ void kernel_clear_step(Kernel *kernel)
     for (size_t i = 0; i < kernel->marked.count; i++)
         kernel_unmark(kernel->marked.items[i]);
     kernel->marked.count = kernel->deliveries.count = 0;
-    kernel->step_is_open = false;
+    kernel->step_is_open = kernel->meter.is_running = false;
     while (UNLIKELY(kernel->retired_slots.count))
         kernel->free_slots.items[kernel->free_slots.count++] =
             kernel->retired_slots.items[--kernel->retired_slots.count];
