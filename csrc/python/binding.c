@@ -141,15 +141,24 @@ int engine_start(EngineObject *engine, PyObject *models, Stamp now, bool within_
     return 0;
 }
 
+/* Takes over a new timestamp, and returns the latest one in its place if they are equal. */
+static PyObject *share_stamp(PyObject *stamp, PyObject **latest)
+{
+    if (stamp && *latest && PyObject_RichCompareBool(stamp, *latest, Py_EQ) > 0)
+        Py_SETREF(stamp, Py_NewRef(*latest));
+    Py_XSETREF(*latest, Py_XNewRef(stamp));
+    return stamp;
+}
+
 /* The clocks outlive the engine as plain attributes. Without memory they fall back to their defaults. */
-static void keep_clocks(ModelObject *model)
+static void keep_clocks(EngineObject *engine, ModelObject *model)
 {
     if (!model->atomic)
         return;
     if (!model->time_last)
-        model->time_last = model_time_last(model);
+        model->time_last = share_stamp(model_time_last(model), &engine->kept_last);
     if (!model->time_next)
-        model->time_next = model_time_next(model);
+        model->time_next = share_stamp(model_time_next(model), &engine->kept_next);
     if (!model->time_last || !model->time_next)
         PyErr_Clear();
 }
@@ -170,7 +179,7 @@ static int dismiss(EngineObject *engine, ModelObject *model)
     if (model->atomic) {
         if (custom_scheduler_notify(engine->kernel.scheduler, constants.unschedule, model) < 0)
             return -1;
-        keep_clocks(model);
+        keep_clocks(engine, model);
         engine_end_tracks(engine, model->atomic);
         if (kernel_remove(&engine->kernel, model->atomic) < 0)
             return no_memory();
@@ -212,7 +221,7 @@ void engine_release(EngineObject *engine)
     for (Py_ssize_t i = 0; i < roster_size(&engine->members); i++) {
         ModelObject *model = member_at(engine, i);
         if (model) {
-            keep_clocks(model);
+            keep_clocks(engine, model);
             unbind(model);
         }
     }

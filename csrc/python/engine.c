@@ -134,6 +134,8 @@ static PyObject *new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
     X(default_select)                                                                                        \
     X(shared_state)                                                                                          \
     X(shortcuts)                                                                                             \
+    X(kept_last)                                                                                             \
+    X(kept_next)                                                                                             \
     X(graveyard)                                                                                             \
     X(codec)                                                                                                 \
     X(replayer)                                                                                              \

@@ -52,9 +52,10 @@ struct EngineObject {
     PyObject *metered_base; /* while activity is tracked: the class whose measuring methods are the default */
     PyObject *activity_before;
     Saver saver;
-    PyObject *shared_state; /* the dict that modelTransition receives */
-    PyObject *shortcuts;    /* see flatten.c */
-    PyObject *graveyard;    /* list of what the open step may still point to */
+    PyObject *shared_state;          /* the dict that modelTransition receives */
+    PyObject *shortcuts;             /* see flatten.c */
+    PyObject *graveyard;             /* list of what the open step may still point to */
+    PyObject *kept_last, *kept_next; /* the clocks of the last model that left, for the next to share */
     Blame blame;
     CallbackCache callbacks;
     Copier copier;
