@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import heapq
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from itertools import accumulate
 
 from pydevs.activity.controller import Controller
 
@@ -82,6 +84,12 @@ def rebalance(
     return {index: rank for index, rank in enumerate(new_owners) if rank != owners[index]}
 
 
+def _weighted_median(pairs: list[tuple[float, float]]) -> float:
+    values, weights = zip(*sorted(pairs), strict=True)
+    below = list(accumulate(weights))
+    return float(values[bisect_left(below, below[-1] / 2)])
+
+
 class BalancingRelocator:
     """The default relocator. It moves atomics when the time that this should save exceeds its cost.
 
@@ -89,11 +97,14 @@ class BalancingRelocator:
     counts, and an atomic that has just moved stays a while, so that noise makes nothing swing to and fro.
     """
 
-    SHORTEST_INTERVAL, LONGEST_INTERVAL = 0.04, 1.0
-    SLIGHT, SEVERE = 0.06, 0.2  # shares of the busiest rank's time that a move would save
+    SHORTEST_INTERVAL, LONGEST_INTERVAL = 0.02, 1.0
+    INTERVAL_FOR_EACH = 2.5e-4  # a look takes some microseconds for each atomic
+    SLIGHT, SEVERE = 0.1, 0.15  # shares of the busiest rank's time that a move would save
+    EARLY_DOUBT = 0.4  # the first looks are the least sure
     LOOKS_TO_CONFIRM = 3
     LOOKS_TO_STAY = 3
-    MEMORY = 0.3  # the weight of the loads before the last look
+    MEMORY = 0.15  # the weight of the loads before the last look
+    MOST_WAVER, SECONDS_TO_BELIEVE = 1.6, 5.0
     LOOKS_OF_BENEFIT = 4  # for how long a better balance is expected to hold
 
     def __init__(self) -> None:
@@ -101,6 +112,9 @@ class BalancingRelocator:
 
     def setController(self, controller: Controller) -> None:
         self._controller = controller
+        self.interval = self._shortest = max(
+            self.SHORTEST_INTERVAL, self.INTERVAL_FOR_EACH * len(controller.atomics)
+        )
         self._loads = [0.0] * len(controller.atomics)
         self._moved_at: dict[int, int] = {}
         self._looks = self._looks_uneven = 0
@@ -109,10 +123,26 @@ class BalancingRelocator:
     def useLastStateOnly(self) -> bool:
         return False
 
+    def _steadied(self, fresh: list[float]) -> list[float]:
+        """A processor's speed wavers, so a change that a rank's atomics all share is believed only slowly."""
+        owners, total = self._controller.owners, sum(fresh) or 1.0
+        changes: dict[int, list[tuple[float, float]]] = defaultdict(list)
+        for owner, old, new in zip(owners, self._loads, fresh, strict=True):
+            if old > 0 and new > 0:
+                changes[owner].append((new / total / old, min(old, new / total)))
+        belief = min(max(self._controller.seconds / self.SECONDS_TO_BELIEVE, 1 / self._looks), 1)
+        slowness = {
+            rank: min(max(_weighted_median(pairs), 1 / self.MOST_WAVER), self.MOST_WAVER) ** (1 - belief)
+            for rank, pairs in changes.items()
+            if len(pairs) > 2
+        }
+        return [new / slowness.get(owner, 1.0) for owner, new in zip(owners, fresh, strict=True)]
+
     def _graph(self) -> Graph:
         """Loads are shares of the whole, so that looks of different lengths can be averaged."""
         controller = self._controller
         fresh = [max(controller.activities.get(atomic.model_id, 0.0), 0.0) for atomic in controller.atomics]
+        fresh = self._steadied(fresh)
         scale = (1 - self.MEMORY) / (sum(fresh) or 1.0)
         self._loads = [self.MEMORY * old + scale * new for old, new in zip(self._loads, fresh, strict=True)]
         return Graph(self._loads)
@@ -138,9 +168,8 @@ class BalancingRelocator:
         saved = (
             1 - max(graph.rank_loads([moves.get(i, owner) for i, owner in enumerate(owners)], ranks)) / worst
         )
-        convincing = saved > self.SEVERE or (
-            saved > self.SLIGHT and self._looks_uneven >= self.LOOKS_TO_CONFIRM
-        )
+        least = self.SLIGHT if self._looks_uneven >= self.LOOKS_TO_CONFIRM else self.SEVERE
+        convincing = saved > least + self.EARLY_DOUBT / self._looks
         benefit = saved * controller.seconds * max(self.LOOKS_OF_BENEFIT, self._looks_uneven)
         return moves if convincing and benefit > controller.cost_of_moving(len(moves)) else {}
 
@@ -150,7 +179,7 @@ class BalancingRelocator:
         self._moved_at.update(dict.fromkeys(moves, self._looks))
         if moves:
             self._looks_uneven = 0
-            self.interval = max(self.interval / 4, self.SHORTEST_INTERVAL)
+            self.interval = max(self.interval / 4, self._shortest)
         else:
-            self.interval = min(self.interval * 1.25, self.LONGEST_INTERVAL)
+            self.interval = min(self.interval * 1.25, max(self.LONGEST_INTERVAL, 4 * self._shortest))
         return {self._controller.atomics[index].model_id: rank for index, rank in moves.items()}
