@@ -82,7 +82,7 @@ def memoization(options: Options) -> None:
 
 
 def traffic(options: Options) -> None:
-    size, work = ((4, 2, 1), 0) if options.quick else ((10, 4, 4), 1500)
+    size, work = ((4, 2, 1), 0) if options.quick else ((8, 3, 2), 1500)
 
     def moved_by(relocator: Callable[[], city.TrackingRelocator], counts_cars: bool) -> Contender:
         build = partial(city.City, *size, work=work, counts_cars=counts_cars)
