@@ -73,8 +73,11 @@ class Recorder:
 
     # Between ranks
 
+    def _live_states(self) -> list[Recording]:
+        return [recording for recording in self._of_states if recording.track.end == INFINITY]
+
     def state_probes(self) -> list[Probe]:
-        return [probe for probe, track in self._of_states if track.end == INFINITY]
+        return [probe for probe, _ in self._live_states()]
 
     def take_states(self) -> list[Samples]:
         samples = [track.dump() for _, track in self._of_states]
@@ -83,8 +86,7 @@ class Recorder:
         return samples
 
     def extend_states(self, samples: list[Samples]) -> None:
-        tracks = [track for _, track in self._of_states if track.end == INFINITY]
-        for track, more in zip(tracks, samples, strict=True):
+        for (_, track), more in zip(self._live_states(), samples, strict=True):
             track.extend(more)
 
     # In forks and checkpoints
