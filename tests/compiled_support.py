@@ -4,7 +4,7 @@ from functools import cache
 
 import pytest
 
-from pydevs import Simulator, compiled
+from pydevs import compiled
 
 
 @pytest.fixture(autouse=True)
@@ -20,12 +20,3 @@ def python(cls):
 def native(cls):
     """A compiled twin, so that the class itself stays the oracle."""
     return compiled(type(cls.__name__, (cls,), {"__module__": cls.__module__}))
-
-
-def run(model, until=None, classic=False):
-    simulator = Simulator(model)
-    simulator.setClassicDEVS(classic)
-    if until is not None:
-        simulator.setTerminationTime(until)
-    simulator.simulate()
-    return simulator

@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 
 import pytest
 from compiled_networks import Network
-from compiled_support import native, private_cache, python, run  # noqa: F401
-from toys import error_text
+from compiled_support import native, private_cache, python  # noqa: F401
+from toys import error_text, run
 
 from benchmarks.compiled_models import WORKLOADS
 from pydevs import INFINITY, AtomicDEVS, CoupledDEVS, Port, Simulator
@@ -174,7 +174,7 @@ def test_large_models_end_as_in_pythonpdevs(name):
 def test_runs_leak_nothing():
     def once():
         for classic in (False, True):
-            run(Network(0, native, classic, transfers=True), 10, classic)
+            run(Network(0, native, classic, transfers=True), 10, classic=classic)
         gc.collect()
 
     once()

@@ -4,8 +4,9 @@ import os
 import runpy
 
 import pytest
-from compiled_support import private_cache, run  # noqa: F401
+from compiled_support import private_cache  # noqa: F401
 from random_programs import source
+from toys import run
 
 from pydevs import compiled
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pytest
-from compiled_support import native, private_cache, python, run  # noqa: F401
+from compiled_support import native, private_cache, python  # noqa: F401
 from numpy.typing import NDArray
-from toys import error_text
+from toys import error_text, run
 
 from pydevs import INFINITY, AtomicDEVS, CoupledDEVS, DEVSException, Port, Simulator, compiled
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from compiled_support import native, private_cache  # noqa: F401
+from test_compiled_models import Counter as Clock
 from toys import Net
 
 from pydevs import AtomicDEVS, DEVSException, Port, Simulator, loadCheckpoint
@@ -15,25 +16,6 @@ from pydevs.distributed.testing import use_test_network
 pytestmark = pytest.mark.no_sanitizer
 
 END = 6
-
-
-class Clock(AtomicDEVS):
-    state: int
-    out: Port[int]
-
-    def __init__(self):
-        super().__init__("clock")
-        self.state = 0
-        self.out = self.addOutPort("out")
-
-    def timeAdvance(self):
-        return 1.0
-
-    def outputFnc(self):
-        return {self.out: [self.state]}
-
-    def intTransition(self):
-        return self.state + 1
 
 
 class ClassicClock(Clock):
