@@ -1,4 +1,5 @@
 /* The effects that `sync` holds for an output or transition are a list: notes as bytes, and other objects.
+ * A lone note, which is the usual case, is held without the list.
  *
  * The script's own engine traces and samples the atomics that it follows. Those that it mirrors also have
  * their effects there.
@@ -37,12 +38,26 @@ static int hold(RankObject *self, PyObject *item)
     PyObject *fresh =
         item ? PyList_New(0) : NULL; /* first, since a collection could run code that has effects */
     void **held = fresh ? sync_effects(self->sync) : NULL;
-    if (held && !*held)
-        *held = Py_NewRef(fresh);
-    int status = held ? PyList_Append(*held, item) : fresh ? no_memory() : -1;
+    int status = held ? 0 : fresh ? no_memory() : -1;
+    if (held && *held && !PyList_CheckExact(*held))
+        status = PyList_Append(fresh, *held);
+    if (status == 0 && !(*held && PyList_CheckExact(*held)))
+        Py_XSETREF(*(PyObject **)held, Py_NewRef(fresh));
+    if (status == 0)
+        status = PyList_Append(*held, item);
     Py_XDECREF(fresh);
     Py_XDECREF(item);
     return status;
+}
+
+/* Takes over the note, likewise. */
+static int hold_bytes(RankObject *self, PyObject *note)
+{
+    void **held = note ? sync_effects(self->sync) : NULL;
+    if (!held || *held)
+        return hold(self, note);
+    *held = note;
+    return 0;
 }
 
 static int hold_note(RankObject *self, NoteHead head, const void *lead, size_t lead_size, const char *data,
@@ -59,7 +74,7 @@ static int hold_note(RankObject *self, NoteHead head, const void *lead, size_t l
         if (size)
             memcpy(place + sizeof head + lead_size, data, size);
     }
-    return hold(self, note);
+    return hold_bytes(self, note);
 }
 
 /* The data is what the open step has delivered to the target. */
@@ -247,7 +262,10 @@ static int tell_deed(void *taker, Moment moment, void *held)
                      number_of(telling->rank, moment.atomic),
                      0};
     int status = bytes_append(&telling->block, &head, sizeof head) < 0 ? no_memory() : 0;
-    for (Py_ssize_t i = 0; status == 0 && held && i < PyList_GET_SIZE(held); i++)
+    bool is_list = held && PyList_CheckExact(held);
+    if (status == 0 && held && !is_list)
+        status = tell_item(telling, held);
+    for (Py_ssize_t i = 0; status == 0 && is_list && i < PyList_GET_SIZE(held); i++)
         status = tell_item(telling, PyList_GET_ITEM(held, i));
     head.size = telling->block.count - start - sizeof head;
     if (status == 0)
