@@ -19,13 +19,14 @@ def compare(title: str, contenders: Mapping[str, Contender], baselines: list[str
     """The speed is relative to the fastest of the baselines."""
     outcomes = contest(title, contenders, options)
     baseline = min(baselines, key=lambda name: outcomes[name].result)
-    headings = ["run", "seconds", "speed", "moves", "efficiency", "memo hits"]
+    headings = ["run", "seconds", "speed", "at work", "moves", "efficiency", "memo hits"]
     table = Table(f"{title}. Speed is relative to: {baseline}", headings, label_width=28)
     for name, outcome in outcomes.items():
         table.row(
             name,
             f"{outcome.result.seconds:.2f}",
             f"{outcomes[baseline].result.seconds / outcome.result.seconds:.2f}",
+            f"{outcome.total('seconds_in_models') / outcome.result.seconds or 1:.2f}",
             f"{outcome.total('relocations'):,}",
             f"{outcome.total('transitions') / outcome.total('executed'):.0%}",
             f"{outcome.total('memo_hits'):,}",
