@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pydevs import _core
 from pydevs.modelling.port import Port
-from pydevs.running.recorder import Probe, Recorder, Samples, View
+from pydevs.running.recorder import Probe, Recorder, Recording, Samples, View
 from pydevs.running.run import Run
 from pydevs.support import checks
 from pydevs.support.errors import DEVSException
@@ -46,7 +46,10 @@ class Series(View):
     that time.
     """
 
-    def __init__(self, run: Run, number: int) -> None:
+    def __init__(self, recording: Recording, run: Run, number: int | None = None) -> None:
+        """`number` is the recording's place among the run's, and saves searching for it."""
+        if number is None:
+            number = [*map(id, run.observers[Recorder].recordings)].index(id(recording))
         self._attach(run, number)
 
     def _attach(self, run: Run, number: int) -> None:

@@ -93,7 +93,7 @@ class RecordingMethods(Front):
                 source = run.find_atomic(source)
             recorder = run.observers[Recorder]
             recorder.add(_new_probe(source, what), run.engine, run.time)
-            return Series(run, len(recorder.recordings) - 1)
+            return Series(recorder.recordings[-1], run, len(recorder.recordings) - 1)
 
     @reading
     def recordings(self) -> list[Series | Frames]:
@@ -106,7 +106,7 @@ class RecordingMethods(Front):
 
         run = self._run
         found: list[Series | Frames] = [
-            Series(run, number) for number in range(len(run.observers[Recorder].recordings))
+            Series(one, run, number) for number, one in enumerate(run.observers[Recorder].recordings)
         ]
         for model in _core.list_models(run.model):
             if isinstance(model, CellSpace):
