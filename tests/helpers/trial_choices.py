@@ -1,5 +1,6 @@
 """Random choices in place of those that a relocator and the automatic mode would measure for."""
 
+import math
 import random
 from collections import Counter
 from contextlib import contextmanager
@@ -39,7 +40,7 @@ def whimsical(seed):
         engine = self._run.ready()
         stop = engine.next_stamp()[0] + dice.choice((0, 0.5)), dice.randint(2, 3)
         end = engine.run(min(bound, stop), condition, seconds + 1)
-        return PAUSED if end == REACHED and stop < bound else end
+        return PAUSED if end == REACHED and stop < bound and stop[0] != math.inf else end
 
     def judge_protocol(self, speed_up):
         whim = dice.choice(("switches", "switches", "returns", "rests"))
