@@ -75,11 +75,14 @@ class Engine:
         """What modelTransition receives."""
     @property
     def steps_allowed_in_zero_time(self) -> int: ...
-    def start(self, runs_next: bool, /) -> None:
-        """Ask each atomic for its first time advance.
-
-        `runs_next` promises another call before any user's code runs, and leaves compiled models loaded.
-        """
+    def start(self) -> None:
+        """Ask each atomic for its first time advance."""
+    def use_compiler(self, chooser: object, lane: int, /) -> None:
+        """Choose each atomic's table anew; see pydevs.compiler.choice."""
+    def samples(self) -> dict[type, Any]:
+        """One atomic model of each class."""
+    def check_values(self) -> None:
+        """Raise unless all atomics could run by value."""
     def use_formalism(self, classic: bool, /) -> None: ...
     def use_scheduler(self, name_or_object: object, /) -> None: ...
     def admit(self, model: Model, /) -> None:
@@ -434,3 +437,19 @@ def native_functions() -> dict[str, int]:
     """The addresses of what compiled code may call."""
 
 def native_offsets() -> dict[str, int]: ...
+
+class ClassCode:
+    countdown: int
+    seconds: float
+    def install(self, functions: tuple[Any, ...], addresses: tuple[int, ...], /) -> None: ...
+    def counts(self, callback: int, /) -> tuple[int, int, int]:
+        """Its attempts, those that gave up, and its calls in Python."""
+
+class SortKey: ...
+
+def attempt_services() -> dict[str, int]: ...
+def attempt_operations() -> dict[str, int]: ...
+def attempt_layout() -> dict[str, int]: ...
+def rule_key(callable: object, /) -> int: ...
+def new_sites(names: tuple[str, ...], /) -> tuple[object, int]: ...
+def own_attribute(instance: object, name: str, absent: object, /) -> Any: ...

@@ -1,4 +1,4 @@
-/* The containers of compiled models. pydevs/compiler/containers.py writes code that reads these layouts. */
+/* The containers of compiled models. pydevs/compiler/by_value/containers.py writes code that reads these layouts. */
 #ifndef PYDEVS_BUFFER_H
 #define PYDEVS_BUFFER_H
 
@@ -53,15 +53,5 @@ static inline Buffer *scratch_lend(Scratch *scratch)
     buffer->count = 0;
     return buffer;
 }
-
-enum { MOST_ARRAY_DIMENSIONS = 4 };
-
-/* A numpy array, which compiled code reads and changes where it lies. */
-typedef struct Array {
-    void *data;
-    void *view; /* the host's hold on the data */
-    uint64_t bytes;
-    int64_t dimensions, lengths[MOST_ARRAY_DIMENSIONS];
-} Array;
 
 #endif

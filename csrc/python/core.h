@@ -8,6 +8,7 @@
 
 #include "kernel/kernel.h"
 
+typedef struct ClassCode ClassCode;
 typedef struct EngineObject EngineObject;
 typedef struct Schema Schema;
 typedef struct ModelObject ModelObject;
@@ -43,6 +44,35 @@ typedef struct PortObject PortObject;
     X(preActivityCalculation)                                                                                \
     X(postActivityCalculation)                                                                               \
     X(clear)                                                                                                 \
+    X(write) \
+    X(flush) \
+    X(__getattribute__) \
+    X(__name__) \
+    X(shape) \
+    X(size) \
+    X(_name_) \
+    X(_value_) \
+    X(fget) \
+    X(fset) \
+    X(__format__) \
+    X(__str__) \
+    X(__repr__) \
+    X(__new__) \
+    X(__init__) \
+    X(__hash__) \
+    X(__lt__) \
+    X(__le__) \
+    X(__eq__) \
+    X(__ne__) \
+    X(__gt__) \
+    X(__ge__) \
+    X(__instancecheck__) \
+    X(__len__) \
+    X(__getitem__) \
+    X(__setitem__) \
+    X(__contains__) \
+    X(default_factory) \
+    X(_bit_generator) \
     X(__setattr__)                                                                                           \
     X(__class__)                                                                                             \
     X(__pydevs_behaviour__)                                                                                  \
@@ -53,7 +83,7 @@ typedef struct Constants {
 #define DECLARE_NAME(name) PyObject *name;
     FOR_EACH_NAME(DECLARE_NAME)
 #undef DECLARE_NAME
-    PyObject *zero, *no_arguments;
+    PyObject *zero, *no_arguments, *space, *newline;
     PyObject *devs_exception, *copy_by_pickle, *shape_of, *shape_hooks;
     PyTypeObject *compiled_state; /* the descriptor that stands for `state` in a compiled class */
     PyObject *guarded_set; /* the __setattr__ of models while ranks guard them; made when first needed */

@@ -1,4 +1,6 @@
 /* The module pydevs._core. */
+#include "python/attempts/class_code.h"
+#include "python/attempts/services.h"
 #include "python/cells/state.h"
 #include "python/compiled/compiled.h"
 #include "python/compiled/program.h"
@@ -62,7 +64,7 @@ static int make_constants(void)
 #define INTERN(name) &&(constants.name = PyUnicode_InternFromString(#name))
     constants.compiled_state = (PyTypeObject *)Py_NewRef(&CompiledStateType);
     bool made = (constants.zero = PyFloat_FromDouble(0)) FOR_EACH_NAME(INTERN) &&
-                (constants.no_arguments = PyTuple_New(0)) &&
+                (constants.no_arguments = PyTuple_New(0)) && (constants.space = PyUnicode_FromString(" ")) && (constants.newline = PyUnicode_FromString("\n")) &&
                 (constants.devs_exception = import_from("pydevs.support.errors", "DEVSException")) &&
                 (constants.shape_hooks = import_from("pydevs.objects.message_shapes", "SHAPE_HOOKS")) &&
                 (constants.shape_of = import_from("pydevs.objects.message_shapes", "shape_of")) &&
@@ -75,12 +77,12 @@ static int fill(PyObject *module)
     PyTypeObject *const types[] = {&CellStateType, &CompiledStateType, &EngineType, &SchemaType,
                                    &MailboxesType, &ProgramType,       &ModelType,  &PortType,
                                    &RankType,      &TraceQueueType,    &TrackType,  &VerboseType,
-                                   &NumberingType, &ReferrerType,      &CensusType, &JournalType};
+                                   &NumberingType, &ReferrerType,      &CensusType, &JournalType, &ClassCodeType, &SortKeyType};
     PyMethodDef *const tables[] = {cell_functions,      object_functions,  native_functions,
                                    hierarchy_functions, flatten_functions, structure_functions,
                                    field_functions,     set_functions,     hidden_field_functions,
                                    set_watch_functions, copy_functions,    undoing_functions,
-                                   numbering_functions, portion_functions};
+                                   numbering_functions, portion_functions, attempt_functions};
     ModelType.tp_new = PyBaseObject_Type.tp_new;
     for (size_t i = 0; i < Py_ARRAY_LENGTH(types); i++)
         if (PyModule_AddType(module, types[i]) < 0)

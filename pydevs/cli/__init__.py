@@ -8,7 +8,7 @@ import gc
 import os
 from collections.abc import Sequence
 
-from pydevs.cli.script import run_script, use_ranks_by_default
+from pydevs.cli.script import compile_by_default, run_script, use_ranks_by_default
 from pydevs.distributed import launch
 from pydevs.support.version import __version__
 
@@ -24,10 +24,11 @@ def main(argv: Sequence[str] | None = None) -> None:
 
     run = commands.add_parser(
         "run",
-        usage="pydevs run [-h] [--ranks N] [--verify] SCRIPT [ARGS ...]",
+        usage="pydevs run [-h] [--compile] [--ranks N] [--verify] SCRIPT [ARGS ...]",
         help="run a PythonPDEVS script on pydevs",
         description="Run a script as `python SCRIPT` would, with its `pypdevs` imports resolved to pydevs.",
     )
+    run.add_argument("--compile", action="store_true", help="turn atomic classes into machine code where that pays")
     run.add_argument(
         "--ranks",
         type=int,
@@ -69,6 +70,8 @@ def _run(arguments: argparse.Namespace) -> None:
         if arguments.ranks < 1:
             arguments.parser.error(f"--ranks must be at least 1, not {arguments.ranks}")
         use_ranks_by_default(arguments.ranks)
+    if arguments.compile:
+        compile_by_default()
     launch.join()  # only rank 0 runs the script
     if not arguments.verify:
         run_script(source, words)

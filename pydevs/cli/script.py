@@ -12,6 +12,7 @@ from types import ModuleType, TracebackType
 
 from pydevs import compat
 from pydevs.running.settings import Settings
+from pydevs.support.extras import check_installed
 
 _ExceptHook = Callable[[type[BaseException], BaseException, TracebackType | None], object]
 
@@ -41,6 +42,12 @@ def run_script(source: bytes, argv: list[str]) -> None:
         script_frames = error.__traceback__ and error.__traceback__.tb_next
         sys.excepthook = partial(_report, sys.excepthook, script_frames)
         raise
+
+
+def compile_by_default() -> None:
+    """Every simulator begins as if it had been given `setCompilation()`."""
+    check_installed("llvmlite", "compiled")
+    Settings.compilation = True
 
 
 def use_ranks_by_default(ranks: int) -> None:

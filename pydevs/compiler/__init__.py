@@ -68,7 +68,7 @@ def schemas_of(classes: list[type]) -> tuple[_core.Schema, ...]:
     """Those of all that the ports of compiled classes may carry, in an order that all ranks agree on."""
     if not classes:
         return ()
-    from pydevs.compiler.annotations import carried_by, value_schema
+    from pydevs.compiler.by_value.annotations import carried_by, value_schema
 
     return tuple(dict.fromkeys(value_schema(kind) for cls in classes for kind in carried_by(cls)))
 

@@ -7,11 +7,11 @@ of a notebook are unknown.
 from __future__ import annotations
 
 import ast
-import dis
 import linecache
 import sys
 import typing
 import warnings
+from bisect import bisect_left
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import lru_cache
@@ -20,12 +20,12 @@ from pkgutil import resolve_name
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+from pydevs.compiler.by_reference.bytecode import JUMPS, listing_of
 from pydevs.compiler.refusal import Refusal
 from pydevs.modelling.model import AtomicDEVS
 
 Definition = ast.FunctionDef | ast.Lambda
 
-_OPERATORS = ("BINARY", "INPLACE", "UNARY")
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:
@@ -36,17 +36,17 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
 
 
 def _outline(code: CodeType) -> list[object]:
-    """The names, constants and operators of some code: what does not depend on the code around it."""
+    """What some code does, without what depends on the code around it, such as how a module's function is called."""
+    steps = listing_of(code).steps
+    kept = [index for index, step in enumerate(steps) if step.name != "null"]
     outline: list[object] = []
-    for step in dis.get_instructions(code):
-        if isinstance(step.argval, CodeType):
-            outline.append(_outline(step.argval))
-        elif step.opname.startswith(_OPERATORS):
-            outline.append((step.opname, step.arg))
-        elif step.opcode in dis.hasjrel or step.opcode in dis.hasjabs:
-            outline.append(step.opname)
-        elif step.arg is not None and step.opname != "EXTENDED_ARG":
-            outline.append(repr(step.argval))
+    for name, argument, _ in map(steps.__getitem__, kept):
+        if isinstance(argument, CodeType):
+            outline.append(_outline(argument))
+        elif name in JUMPS:
+            outline.append((name, bisect_left(kept, argument)))
+        else:
+            outline.append(("attribute" if name == "method" else name, repr(argument[:2] if name == "call" else argument)))
     return outline
 
 

@@ -18,7 +18,7 @@ from typing import Any
 from pydevs import _core
 from pydevs.support.extras import require
 
-_SPEED = 3
+_FOR_VALUES, _FOR_REFERENCES = 3, 1  # LLVM's levels; code that mostly calls and tests gains little from more
 _lock = threading.Lock()
 
 
@@ -28,12 +28,16 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "pydevs")
 
 
+def require_llvm() -> Any:
+    return require("llvmlite.binding", "compiled")
+
+
 @cache
 def _llvm() -> Any:
-    binding = require("llvmlite.binding", "compiled")
+    binding = require_llvm()
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    for name, address in _core.native_functions().items():
+    for name, address in (_core.native_functions() | _core.attempt_services()).items():
         binding.add_symbol(f"pydevs_{name}", address)
     return binding
 
@@ -46,17 +50,17 @@ def _processor() -> tuple[str, str]:
         return "", ""
 
 
-def _new_machine() -> Any:
+def _new_machine(speed: int) -> Any:
     name, features = _processor()
-    return _llvm().Target.from_default_triple().create_target_machine(name, features, opt=_SPEED, jit=True)
+    return _llvm().Target.from_default_triple().create_target_machine(name, features, opt=speed, jit=True)
 
 
-def _compile(text: str) -> bytes:
-    llvm, machine = _llvm(), _new_machine()
+def _compile(text: str, speed: int) -> bytes:
+    llvm, machine = _llvm(), _new_machine(speed)
     module = llvm.parse_assembly(text)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
-    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=_SPEED))
+    builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=speed))
     builder.getModulePassManager().run(module, builder)
     return bytes(machine.emit_object(module))
 
@@ -65,17 +69,17 @@ def _seal(key: str, code: bytes) -> bytes:
     return hashlib.sha256(key.encode() + code).digest()
 
 
-def _object_code(text: str) -> bytes:
+def _object_code(text: str, speed: int) -> bytes:
     """A cache that is damaged or cannot be written only costs time."""
     llvm = _llvm()
-    inputs = text, llvm.llvm_version_info, llvm.get_process_triple(), _processor(), _SPEED
+    inputs = text, llvm.llvm_version_info, llvm.get_process_triple(), _processor(), speed
     key = hashlib.sha256(repr(inputs).encode()).hexdigest()
     path, size = cache_folder() / f"{key}.bin", hashlib.sha256().digest_size
     with suppress(OSError):
         stored = path.read_bytes()
         if stored[:size] == _seal(key, stored[size:]):
             return stored[size:]
-    code = _compile(text)
+    code = _compile(text, speed)
     with suppress(OSError):
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
@@ -84,17 +88,23 @@ def _object_code(text: str) -> bytes:
     return code
 
 
+def link(text: str, names: list[str], symbols: dict[str, int], speed: int = _FOR_REFERENCES) -> tuple[Any, dict[str, int]]:
+    """Return what holds the code, and the addresses of these functions. Symbols are bound as it is loaded."""
+    with _lock:
+        llvm, code = _llvm(), _object_code(text, speed)
+        for name, address in symbols.items():
+            llvm.add_symbol(name, address)
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _new_machine(speed))
+        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+        engine.finalize_object()
+        return engine, {name: engine.get_function_address(name) for name in names}
+
+
 @cache
-def _loaded(text: str) -> Any:
-    """The engine that holds the code, for as long as the process lives."""
-    llvm = _llvm()
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _new_machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(_object_code(text)))
-    engine.finalize_object()
-    return engine
+def _linked_for_good(text: str, names: tuple[str, ...]) -> tuple[Any, dict[str, int]]:
+    return link(text, list(names), {}, _FOR_VALUES)
 
 
 def addresses(text: str, names: list[str]) -> dict[str, int]:
-    with _lock:
-        engine = _loaded(text)
-        return {name: engine.get_function_address(name) for name in names}
+    """Of code that names no object."""
+    return _linked_for_good(text, tuple(names))[1]

@@ -27,6 +27,7 @@ from pydevs.objects.holdings import pour_all
 from pydevs.objects.pickling import Opened
 from pydevs.objects.slots import Slot
 from pydevs.objects.walking import walk
+from pydevs.running.compiling import Compiling
 from pydevs.running.recorder import Probe, Recorder, Samples
 from pydevs.running.run import Run
 from pydevs.running.watching import Tracing
@@ -61,6 +62,7 @@ class Deployment:
         self.atomics, self.owners, self._may_move = placement
         self._numbers = _core.Numbering(self.atomics)
         self._engine = run.ready()
+        run.observers[Compiling].prepare_for_ranks(self._engine)
         self.key = self._lodgers[cluster] = int.from_bytes(os.urandom(8), "big")
         self._live[self.key] = self
         self._reported: set[object] = set()
@@ -71,12 +73,13 @@ class Deployment:
         self.tracers = self._settings[2]
         self._send(run)
 
-    def _settings_of(self, run: Run) -> tuple[list[Any], list[Probe], Any]:
+    def _settings_of(self, run: Run) -> tuple[list[Any], list[Probe], Any, tuple[str, int]]:
         schedulers = [run.settings.scheduler_of(rank) for rank in range(self.cluster.size)]
         return (
             schedulers,
             run.observers[Recorder].state_probes(),
             rank_tracing.stand_ins(run.observers[Tracing]),
+            run.observers[Compiling].for_ranks(),
         )
 
     @pickling.collector_paused()
@@ -113,13 +116,14 @@ class Deployment:
         shipment, present, atomics = (
             shipping.whole(is_local) if self._is_whole else shipping.portion_for(own, is_local)
         )
-        schedulers, probes, tracers = self._settings
+        schedulers, probes, tracers, compilation = self._settings
         numbers = array("I", map(self.number_of, atomics))
         setup = Setup(
             schedulers[rank],
             [probes[place] for place in self._probes_of[rank]],
             tracers or [],
             compiled,
+            compilation,
             numbers.tobytes(),
             array("i", [self.owners[number] for number in numbers]).tobytes(),
             len(self.atomics),

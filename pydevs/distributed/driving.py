@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from pydevs import _core
 from pydevs.compiler import is_compiled
+from pydevs.compiler.choice import OFF
 from pydevs.distributed import autopilot, launch
 from pydevs.distributed.coordinator import Coordinator
 from pydevs.distributed.failures import Failure
@@ -17,6 +18,7 @@ from pydevs.distributed.ledger import timing
 from pydevs.distributed.protocol import Cluster
 from pydevs.distributed.threads import ThreadCluster
 from pydevs.modelling.model import Divisible
+from pydevs.running.compiling import mode_of
 from pydevs.running.run import Run
 from pydevs.running.watching import Measurements
 from pydevs.support.errors import DEVSException, warn
@@ -86,7 +88,7 @@ def simulate(run: Run, cluster: Cluster | None) -> None:
 
 def simulate_on_threads(run: Run) -> None:
     for atomic in run.atomics():
-        if not is_compiled(atomic):
+        if not is_compiled(atomic) and mode_of(run) == OFF:
             raise DEVSException(
                 f"setThreads needs compiled atomic models, but {name_of(atomic)} is not one; "
                 f"decorate its class {type(atomic).__name__} with @pydevs.compiled, or use setRanks"

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 from pydevs import _core
 from pydevs.compiler import schemas_of
+from pydevs.compiler.choice import Chooser
 from pydevs.distributed.effects import Turn
 from pydevs.distributed.failures import Failure
 from pydevs.distributed.interception import Interception
@@ -36,6 +37,7 @@ from pydevs.distributed.watchdog import BrokenOff, Watchdog
 from pydevs.modelling import contents
 from pydevs.modelling.model import INFINITY, AtomicDEVS
 from pydevs.objects.bulk import Bulk
+from pydevs.running.compiling import key_of
 from pydevs.running.recorder import Recorder
 from pydevs.running.run import new_engine, new_scheduler
 from pydevs.support.errors import add_note
@@ -88,6 +90,8 @@ class Partition:
             lodging.admit(model)
         for atomic, model_id in zip(self._atomics, ids, strict=True):
             atomic.model_id = model_id
+        self._chooser = Chooser(setup.compilation[0], classic=False)
+        self._chooser.install(self._engine, setup.compilation[1])
         self._schemas = schemas_of(setup.compiled)
         self._recorder = Recorder(setup.probes)
         self._recorder.attach(self._engine)
@@ -305,6 +309,7 @@ class Partition:
                 self._codec.dumps(self._recorder.take_states()),
                 self._watchdog.patience,
                 *self.rank.traffic(),
+                {key_of(cls): self._chooser.outcome_of(cls) for cls in self._chooser.classes()},
             )
         finally:
             self.rank.close()

@@ -31,6 +31,7 @@ class Setup(NamedTuple):
     probes: list[Probe]
     tracers: list[Any]
     compiled: list[type]
+    compilation: tuple[str, int]  # the mode and the lane of pydevs.compiler.choice
     numbers: bytes  # a uint32 for each atomic of its portion
     owners: bytes  # an int32 for each
     atomic_count: int  # in the whole model
@@ -154,6 +155,7 @@ class Ended(NamedTuple):
     patience: float = 0.0
     bytes_sent: Sequence[tuple[int, int]] = ()  # to each rank
     bytes_received: int = 0
+    compilation: Mapping[tuple[str, str], Any] = {}  # what has become of each class so far
 
 
 Reply = Answer | Progress | Readings | Ended

@@ -16,6 +16,7 @@ from pydevs.distributed.segment import RunningSegment
 from pydevs.distributed.steering import Steering
 from pydevs.distributed.watchdog import LearnedPatience
 from pydevs.modelling.model import INFINITY, AtomicDEVS
+from pydevs.running.compiling import Compiling
 from pydevs.running.recorder import Recorder
 from pydevs.running.run import Run, Stamp
 from pydevs.running.settings import Condition
@@ -207,6 +208,7 @@ class Tenancy:
         self._steering.segment_ended(segment, self.deployment)
         for rank, end in segment.ends.items():
             self._ledger.add_counts(rank, end.counters)
+            self._run.observers[Compiling].note_rank(rank, end.compilation)
             if not self.is_in_step:
                 self.patience.seconds = max(self.patience.seconds, end.patience)
         return segment

@@ -102,7 +102,7 @@ class Run:
             engine.listen(port, all_of_port)
         engine.use_observers([callback for observer in self.observers for callback in observer.callbacks()])
 
-    def ready(self, runs_next: bool = False) -> _core.Engine:
+    def ready(self) -> _core.Engine:
         """Start the simulation if that has not happened, and apply what was set since."""
         self.collect()
         engine = self.engine
@@ -116,7 +116,7 @@ class Run:
         self._apply_settings(engine)
         if is_new:
             self.engine = engine
-            engine.start(runs_next and isinstance(self.settings.scheduler_of(0), str))
+            engine.start()
             self._announce_start(engine)
         scheduler = self.settings.scheduler_of(0)
         if scheduler != self._scheduler:
@@ -270,7 +270,7 @@ class Run:
         completed = False
         try:
             with DeferredInterrupt(self._pause):
-                self.ready(runs_next=stride is None and not self.observers.tasks())
+                self.ready()
                 for task in self.observers.tasks():
                     task.begin(self)
                     begun.append(task)

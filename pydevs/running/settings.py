@@ -21,6 +21,7 @@ class Settings:
 
     classic = False
     dynamic = False
+    compilation: bool | None = None  # None leaves it to PYDEVS_COMPILE
     copy_mode = COPY_MODES["pickle"]
     scale = DEFAULT_SCALE  # grid points in a unit of time; 0 for no grid
     zero_time_limit = 0  # 0 lets it grow with the model

@@ -11,6 +11,7 @@ from pydevs import _core
 from pydevs.modelling.model import AtomicDEVS, BaseDEVS
 from pydevs.modelling.port import Port
 from pydevs.running.activity import Activity
+from pydevs.running.compiling import Compiling
 from pydevs.running.observers import Observer, Sink, TransitionCallback
 from pydevs.running.recorder import Recorder
 from pydevs.running.run import Driver, Run
@@ -98,4 +99,4 @@ def activity_of(run: Run) -> Activity:
 def new_run(model: BaseDEVS) -> Run:
     """A sequential run with these observers. A port is recorded before its listener can change the bag."""
     settings = Settings()
-    return Run(model, settings, Driver(), [Recorder(), Tracing(model, settings), Listeners(), Measurements()])
+    return Run(model, settings, Driver(), [Recorder(), Tracing(model, settings), Listeners(), Measurements(), Compiling()])

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from pydevs.compiler.report import Compilation
 from pydevs.modelling.model import INFINITY, AtomicDEVS
+from pydevs.running.compiling import Compiling
 from pydevs.running.settings import COPY_MODES, Condition, scale_for
 from pydevs.simulator.front import Front
 from pydevs.support import checks
 from pydevs.support.errors import DEVSException
+from pydevs.support.extras import check_installed
 
 
 class BasicMethods(Front):
@@ -60,6 +63,20 @@ class BasicMethods(Front):
     def setMessageCopy(self, copy_method: str | int) -> None:
         """Copy each receiver's messages as "pickle" would (the default), by "custom" `copy()`, or "none"."""
         self._run.configure(copy_mode=checks.choice(copy_method, "the message copy method", COPY_MODES))
+
+    def setCompilation(self, compile: bool = True) -> None:
+        """Turn the atomic classes into machine code once the run has shown that this pays. Results stay the same.
+
+        The classes need no change. `compilation` tells what became of each.
+        """
+        if compile:
+            check_installed("llvmlite", "compiled")
+        self._run.configure(compilation=bool(compile))
+
+    @property
+    def compilation(self) -> Compilation:
+        """For each atomic class, None if it runs as machine code, or else the reason. It prints as a table."""
+        return self._run.observers[Compiling].report(self._run)
 
     def setTimeResolution(self, resolution: float | None) -> None:
         """Round the clock to multiples of this (1e-6 by default), or with None not at all."""

@@ -19,3 +19,11 @@ def require(module: str, extra: str) -> Any:
     except ImportError as error:
         library = module.partition(".")[0]
         raise DEVSException(f"this needs {library}: {how_to_install(extra)} ({error})") from error
+
+
+def check_installed(library: str, extra: str) -> None:
+    """As `require`, but without the time that an import takes."""
+    from importlib.util import find_spec
+
+    if find_spec(library) is None:
+        require(library, extra)

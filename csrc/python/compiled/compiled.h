@@ -25,6 +25,8 @@ typedef struct NativeContext {
     Buffer reached;               /* the ports that have a bag in the transition under way, in order */
     Word details[MOST_DETAILS];   /* the values in an error message */
     const atomic_bool *abandoned; /* borrowed, or NULL: ends a loop on a thread that no signal reaches */
+    int64_t fuel; /* turns of loops until the next poll */
+    bool is_on_trial; /* no Python object has been changed yet, so the run can be taken back */
     bool in_output;
     bool watched;                 /* my_input and my_output are wanted */
     bool held;                    /* models stay loaded between calls, while a rank keeps saved states */
@@ -45,6 +47,9 @@ int native_load(ModelObject *model);
 int native_unload(ModelObject *model);
 /* The same for all. It may be called with an exception set, which then stands. */
 int native_unload_all(EngineObject *engine);
+/* Unloads all without publishing them. */
+void native_drop_all(EngineObject *engine);
+bool native_is_loaded(const ModelObject *model);
 /* Frees the words of a model that leaves its engine. */
 void native_forget(ModelObject *model);
 void native_context_clear(NativeContext *context);

@@ -19,7 +19,7 @@ static Program *program_for(EngineObject *engine, ModelObject *model)
     PyObject *cls = (PyObject *)Py_TYPE(model), *program = PyDict_GetItemWithError(context->programs, cls);
     if (program || PyErr_Occurred())
         return (Program *)program;
-    program = call_package("pydevs.compiler.program", "program_for", "(OO)", model,
+    program = call_package("pydevs.compiler.by_value.program", "program_for", "(OO)", model,
                            engine->classic ? Py_True : Py_False);
     if (program && !Py_IS_TYPE(program, &ProgramType))
         PyErr_SetString(PyExc_TypeError, "program_for must return a Program");
@@ -60,7 +60,7 @@ static int check_methods(const Program *program, ModelObject *model, Loading *lo
     PyObject *name, *value;
     for (Py_ssize_t position = 0; instance_next((PyObject *)model, &position, &name, &value);)
         for (Py_ssize_t i = 0; i < PyTuple_GET_SIZE(program->methods); i++)
-            if (PyTuple_GET_ITEM(program->methods, i) == name) {
+            if (PyUnicode_Check(name) && PyUnicode_Compare(PyTuple_GET_ITEM(program->methods, i), name) == 0) {
                 loading_reject(loading, "hidden", program->attributes, value);
                 return loading_came_by(loading, Py_NewRef(name));
             }
@@ -76,6 +76,10 @@ static int load_attributes(const Program *program, ModelObject *model, Loading *
         loading->changeable = name == constants.state;
         if (schema_load(schema_part(all, i), PyObject_GetAttr((PyObject *)model, name), words, loading) < 0)
             return loading_came_by(loading, Py_NewRef(name));
+    }
+    if (!program->state && model->state != Py_None) {
+        loading_reject(loading, "stateless", all, Py_None);
+        return loading_came_by(loading, Py_NewRef(constants.state));
     }
     if (program->changes_messages && model->engine->copy_mode == COPY_NONE) {
         loading_reject(loading, "uncopied", all, Py_None);
@@ -102,7 +106,7 @@ int native_load(ModelObject *model)
     Program *program = program_for(engine, model);
     if (!program || make_room(&engine->native, model, program) < 0)
         return engine_blame(engine, NULL, NULL, NULL, NULL);
-    Loading loading = {.model = model, .claims = engine->native.claims};
+    Loading loading = {.model = model, .claims = engine->native.claims, .is_strict = engine->native.is_on_trial};
     if (load_attributes(program, model, &loading) < 0) {
         loading_raise(&loading);
         return engine_blame(engine, NULL, NULL, NULL, NULL);
@@ -163,6 +167,7 @@ int native_unload(ModelObject *model)
     Atomic *atomic = model->atomic;
     if (!atomic || atomic->behaviour != &native_behaviour || model->engine->native.running == model->native)
         return 0;
+    model->engine->native.is_on_trial = false;
     atomic->behaviour = &dormant_behaviour;
     atomic->model = model;
     return publish(model, model->native) < 0 ? -1 : check_parameters(model, model->native);
@@ -190,6 +195,22 @@ int native_unload_all(EngineObject *engine)
     PyDict_Clear(context->claims);
     PyErr_Restore(type, error, traceback);
     return status;
+}
+
+void native_drop_all(EngineObject *engine)
+{
+    NativeContext *context = &engine->native;
+    while (context->loaded.count) {
+        ModelObject *model = context->loaded.items[--context->loaded.count];
+        model->is_listed = false;
+        model->atomic->behaviour = &dormant_behaviour;
+        model->atomic->model = model;
+    }
+}
+
+bool native_is_loaded(const ModelObject *model)
+{
+    return model->atomic && model->atomic->behaviour == &native_behaviour;
 }
 
 void native_context_clear(NativeContext *context)

@@ -49,6 +49,10 @@ static int send_with_python(EngineObject *engine, PortObject *port, Bag bag)
         return engine_blame(engine, "not an output port", model, NULL, (PyObject *)port);
     if (port->routed_for != engine->token && port_build_routes(port, engine) < 0)
         return engine_blame(engine, "routing", model, port, NULL);
+    if (!port->stays_native && engine->native.is_on_trial) {
+        PyErr_SetString(constants.devs_exception, "a coupling has a transfer function");
+        return -1;
+    }
     if (port->stays_native && !engine->native.watched)
         return send_words(&engine->kernel, port, bag);
     PyObject *objects = PyList_New((Py_ssize_t)bag.messages.count);
@@ -161,7 +165,7 @@ static PyObject *message_object(const Message *message)
 static int convert(PortObject *port, const Message *message, Word *words, const char *problem)
 {
     PyGILState_STATE gil = PyGILState_Ensure();
-    Loading loading = {.model = port_model(port)};
+    Loading loading = {.model = port_model(port), .is_strict = port_model(port)->engine->native.is_on_trial};
     PyObject *object = message ? message_object(message) : Py_NewRef(Py_None);
     int status = -1;
     if (!problem)

@@ -1,4 +1,4 @@
-/* The Program type. pydevs/compiler/program.py makes its instances. */
+/* The Program type. pydevs/compiler/by_value/program.py makes its instances. */
 #include "python/compiled/program.h"
 
 static int stay_passive(void *model, PydevsContext *context, double *advance)
@@ -53,7 +53,7 @@ static int take_addresses(Program *self)
 
 static int find_extents(Program *self, const Schema *schema, size_t offset)
 {
-    if (schema->form == FORM_SEQUENCE || schema->form == FORM_ARRAY)
+    if (schema->form == FORM_SEQUENCE)
         return VECTOR_PUSH(self->extents, (Extent){offset, schema}) < 0 ? no_memory() : 0;
     for (Py_ssize_t i = 0; schema->form > FORM_RECORD && i < PyTuple_GET_SIZE(schema->parts);
          offset += schema_part(schema, i++)->size)

@@ -9,7 +9,7 @@
 /* A part of the state that lies outside its words. */
 typedef struct Extent {
     size_t offset;
-    const Schema *schema; /* borrowed; of a sequence or an array */
+    const Schema *schema; /* borrowed; of a sequence */
 } Extent;
 
 /* A class in one formalism. Objects are owned. */

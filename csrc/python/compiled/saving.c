@@ -17,19 +17,13 @@ static inline size_t stride_of(Extent extent)
     return schema_part(extent.schema, 0)->stride;
 }
 
-static inline size_t array_words(const Array *array)
-{
-    return (array->bytes + sizeof(Word) - 1) / sizeof(Word);
-}
-
 static size_t count_words(const NativeModel *model)
 {
     size_t count = state_size(model->program);
     for (size_t i = 0; i < model->program->extents.count; i++) {
         Extent extent = model->program->extents.items[i];
         const void *place = model->words + extent.offset;
-        count += 1 + (extent.schema->form == FORM_ARRAY ? array_words(place)
-                                                        : ((const Buffer *)place)->count * stride_of(extent));
+        count += 1 + ((const Buffer *)place)->count * stride_of(extent);
         count -= extent.schema->size;
     }
     return count;
@@ -49,18 +43,10 @@ static void write_words(const NativeModel *model, Word *target)
         Extent extent = model->program->extents.items[i];
         target = copy_words(target, model->words + done, extent.offset - done);
         done = extent.offset + extent.schema->size;
-        if (extent.schema->form == FORM_ARRAY) {
-            const Array *array = (const Array *)(model->words + extent.offset);
-            target[array_words(array)].integer = 0;
-            target->integer = (int64_t)array->bytes;
-            memcpy(target + 1, array->data, array->bytes);
-            target += 1 + array_words(array);
-        } else {
-            const Buffer *buffer = (const Buffer *)(model->words + extent.offset);
-            target->integer = (int64_t)buffer->count;
-            buffer_flatten(buffer, stride_of(extent), target + 1);
-            target += 1 + buffer->count * stride_of(extent);
-        }
+        const Buffer *buffer = (const Buffer *)(model->words + extent.offset);
+        target->integer = (int64_t)buffer->count;
+        buffer_flatten(buffer, stride_of(extent), target + 1);
+        target += 1 + buffer->count * stride_of(extent);
     }
     copy_words(target, model->words + done, state_size(model->program) - done);
 }
@@ -98,13 +84,6 @@ int native_restore(void *self, Kernel *kernel, void *saved)
         source += extent.offset - done;
         done = extent.offset + extent.schema->size;
         uint64_t count = (uint64_t)source++->integer;
-        if (extent.schema->form == FORM_ARRAY) {
-            Array *array = (Array *)(model->words + extent.offset);
-            memcpy(array->data, source, count < array->bytes ? count : array->bytes);
-            size_t saved_words = (count + sizeof(Word) - 1) / sizeof(Word);
-            source += saved_words;
-            continue;
-        }
         Buffer *buffer = (Buffer *)(model->words + extent.offset);
         buffer->head = buffer->count = 0;
         if (buffer_reserve(buffer, count, stride_of(extent)) < 0)

@@ -76,10 +76,6 @@ void schema_release(const Schema *schema, Word *words)
     if (schema->form == FORM_SEQUENCE) {
         free(((Buffer *)words)->items);
         *(Buffer *)words = (Buffer){0};
-    } else if (schema->form == FORM_ARRAY) {
-        PyObject *view = ((Array *)words)->view;
-        *(Array *)words = (Array){0};
-        Py_XDECREF(view);
     } else if (schema->form == FORM_OBJECT || schema->form == FORM_VIEW)
         for (Py_ssize_t i = 0; i < PyTuple_GET_SIZE(schema->parts); words += schema_part(schema, i++)->size)
             schema_release(schema_part(schema, i), words);
@@ -100,8 +96,8 @@ static void measure(Schema *self)
 {
     static const MessageType in_word = {copy_words, encode_words, decode_words, NULL, NULL};
     static const MessageType in_block = {copy_blocks, encode_blocks, decode_blocks, release_block, NULL};
-    if (self->form == FORM_SEQUENCE || self->form == FORM_ARRAY)
-        self->size = (self->form == FORM_ARRAY ? sizeof(Array) : sizeof(Buffer)) / sizeof(Word);
+    if (self->form == FORM_SEQUENCE)
+        self->size = sizeof(Buffer) / sizeof(Word);
     else {
         self->size = self->form < FORM_RECORD;
         for (Py_ssize_t i = 0; self->form != FORM_PORT && i < PyTuple_GET_SIZE(self->parts); i++)
@@ -115,7 +111,7 @@ static void measure(Schema *self)
 static PyObject *new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
 {
     static const char *const forms[] = {"int",    "float",  "bool", "enum",     "optional", "port",
-                                        "record", "object", "view", "sequence", "array"};
+                                        "record", "object", "view", "sequence"};
     const char *form;
     PyObject *name, *cls, *labels, *parts;
     if (!PyArg_ParseTuple(args, "sUOO!O!", &form, &name, &cls, &PyTuple_Type, &labels, &PyTuple_Type, &parts))
@@ -127,7 +123,7 @@ static PyObject *new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
     self->cls = Py_NewRef(cls);
     self->labels = Py_NewRef(labels);
     self->parts = Py_NewRef(parts);
-    while (self->form < FORM_ARRAY && strcmp(forms[self->form], form) != 0)
+    while (self->form < FORM_SEQUENCE && strcmp(forms[self->form], form) != 0)
         self->form++;
     if (strcmp(forms[self->form], form) != 0 || !is_consistent(self)) {
         Py_DECREF(self);

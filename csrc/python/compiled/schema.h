@@ -1,4 +1,4 @@
-/* Schemas say how Python objects lie in the words of compiled models. pydevs/compiler/annotations.py makes
+/* Schemas say how Python objects lie in the words of compiled models. pydevs/compiler/by_value/annotations.py makes
  * them. */
 #ifndef PYDEVS_SCHEMA_H
 #define PYDEVS_SCHEMA_H
@@ -18,7 +18,6 @@ typedef enum Form {
     FORM_OBJECT, /* changed in place */
     FORM_VIEW,   /* an object whose own attributes compiled code only reads */
     FORM_SEQUENCE,
-    FORM_ARRAY,
 } Form;
 
 /* Objects are owned. */
@@ -66,8 +65,10 @@ void schema_release(const Schema *schema, Word *words);
 typedef struct Loading {
     ModelObject *model;
     PyObject *claims; /* borrowed dict: the objects that were met, by their addresses; NULL for a message */
+    bool is_strict; /* nothing else may hold a part of the state */
+    int holders; /* of the object at hand, besides its owner and the loader */
     bool changeable;  /* the words are part of the state */
-    /* Why an object does not fit, as pydevs.compiler.program.reject takes it. The objects are owned. */
+    /* Why an object does not fit, as pydevs.compiler.by_value.program.reject takes it. The objects are owned. */
     const char *problem;
     PyObject *path, *value, *wanted;
 } Loading;

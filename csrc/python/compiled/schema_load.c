@@ -25,7 +25,7 @@ int loading_came_by(Loading *loading, PyObject *step)
 int loading_raise(Loading *loading)
 {
     if (!PyErr_Occurred())
-        discard(call_package("pydevs.compiler.program", "reject", "(OsOOO)", loading->model, loading->problem,
+        discard(call_package("pydevs.compiler.by_value.program", "reject", "(OsOOO)", loading->model, loading->problem,
                              loading->path, loading->value, loading->wanted));
     Py_CLEAR(loading->path);
     Py_CLEAR(loading->value);
@@ -37,8 +37,12 @@ int loading_raise(Loading *loading)
  * the place that first met it, and whether that place changes it. */
 static int claim(const Schema *schema, PyObject *object, const Word *words, bool changed, Loading *loading)
 {
-    if (!loading->claims || Py_REFCNT(object) <= 2) /* its holder's reference, and the loader's */
+    int holders = 2 + loading->holders; /* its owner, and the loader */
+    loading->holders = 0;
+    if (!loading->claims || Py_REFCNT(object) <= holders)
         return 0;
+    if (loading->is_strict)
+        return loading->changeable ? loading_reject(loading, "shared", schema, object) : 0;
     PyObject *address = PyLong_FromVoidPtr(object);
     PyObject *own =
         Py_BuildValue("(ONO)", object, PyLong_FromVoidPtr((void *)words), changed ? Py_True : Py_False);
@@ -54,10 +58,12 @@ static int claim(const Schema *schema, PyObject *object, const Word *words, bool
 
 static int load_number(const Schema *schema, PyObject *object, Word *word, Loading *loading)
 {
-    if (schema->form == FORM_FLOAT && PyFloat_Check(object)) {
+    if (schema->form == FORM_FLOAT && (loading->is_strict ? PyFloat_CheckExact(object) : PyFloat_Check(object))) {
         word->real = PyFloat_AS_DOUBLE(object);
         return 0;
     }
+    if (loading->is_strict && (schema->form == FORM_FLOAT || !PyLong_CheckExact(object)))
+        return loading_reject(loading, "type", schema, object);
     /* Subclasses of int, such as bool and IntEnum, would come back as plain numbers. */
     if (!PyLong_CheckExact(object) &&
         (PyLong_Check(object) || !PyIndex_Check(object) || PySequence_Check(object)))
@@ -75,7 +81,7 @@ static int load_number(const Schema *schema, PyObject *object, Word *word, Loadi
 static int load_bool(const Schema *schema, PyObject *object, Word *word, Loading *loading)
 {
     const char *numpy_bool = "numpy.bool";
-    if (!PyBool_Check(object) && strncmp(Py_TYPE(object)->tp_name, numpy_bool, strlen(numpy_bool)) != 0)
+    if (!PyBool_Check(object) && (loading->is_strict || strncmp(Py_TYPE(object)->tp_name, numpy_bool, strlen(numpy_bool)) != 0))
         return loading_reject(loading, "type", schema, object);
     return (word->integer = PyObject_IsTrue(object)) < 0 ? -1 : 0;
 }
@@ -100,11 +106,12 @@ static int load_port(const Schema *schema, PyObject *object, Word *word, Loading
     return port->carries == schema_part(schema, 0) ? 0 : loading_reject(loading, "two types", schema, object);
 }
 
+/* A record would lose them. Any other object must just hide nothing of its class. */
 static bool has_other_attributes(const Schema *schema, PyObject *object)
 {
     PyObject *name, *value;
     for (Py_ssize_t position = 0; instance_next(object, &position, &name, &value);)
-        if (PySequence_Contains(schema->labels, name) == 0)
+        if (PySequence_Contains(schema->labels, name) == 0 && (schema->form == FORM_RECORD || _PyType_Lookup(Py_TYPE(object), name)))
             return true;
     return false;
 }
@@ -115,11 +122,12 @@ static int load_fields(const Schema *schema, PyObject *object, Word *words, Load
     bool is_tuple = PyTuple_Check(object);
     if ((PyObject *)Py_TYPE(object) != schema->cls || (is_tuple && PyTuple_GET_SIZE(object) != count))
         return loading_reject(loading, "type", schema, object);
-    if (schema->form == FORM_RECORD && has_other_attributes(schema, object))
+    if (has_other_attributes(schema, object))
         return loading_reject(loading, "extra", schema, object);
     if (!is_tuple &&
         claim(schema, object, words, loading->changeable && schema->form == FORM_OBJECT, loading) < 0)
         return -1;
+    loading->holders = 0;
     for (Py_ssize_t i = 0; i < count; words += schema_part(schema, i++)->size) {
         PyObject *name = PyTuple_GET_ITEM(schema->labels, i);
         PyObject *value = is_tuple ? Py_NewRef(PyTuple_GET_ITEM(object, i)) : PyObject_GetAttr(object, name);
@@ -149,41 +157,15 @@ static int load_sequence(const Schema *schema, PyObject *object, Buffer *buffer,
     int status = items ? 0 : -1;
     for (Py_ssize_t i = 0; status == 0 && i < PyTuple_GET_SIZE(items); i++) {
         Word *words = buffer_push(buffer, item->stride);
+        loading->holders = (int)(items != object);
         status =
             words ? schema_load(item, Py_NewRef(PyTuple_GET_ITEM(items, i)), words, loading) : no_memory();
         if (status < 0 && !PyErr_Occurred())
             loading_came_by(loading, PyUnicode_FromFormat("[%zd]", i));
     }
+    loading->holders = 0;
     Py_XDECREF(items);
     return status;
-}
-
-static bool array_fits(const Schema *schema, const Py_buffer *view, bool changeable)
-{
-    Form item = schema_part(schema, 0)->form;
-    const char *codes = item == FORM_INT ? "lq" : item == FORM_FLOAT ? "d" : "?";
-    return strlen(view->format) == 1 && strchr(codes, *view->format) &&
-           view->itemsize == (item == FORM_BOOL ? 1 : (Py_ssize_t)sizeof(Word)) && view->ndim >= 1 &&
-           view->ndim <= MOST_ARRAY_DIMENSIONS && PyBuffer_IsContiguous(view, 'C') &&
-           !(changeable && view->readonly);
-}
-
-static int load_array(const Schema *schema, PyObject *object, Array *array, Loading *loading)
-{
-    if (strcmp(Py_TYPE(object)->tp_name, "numpy.ndarray") != 0)
-        return loading_reject(loading, "type", schema, object);
-    schema_release(schema, (Word *)array);
-    if (!(array->view = PyMemoryView_FromObject(object)))
-        return -1;
-    const Py_buffer *view = PyMemoryView_GET_BUFFER(array->view);
-    if (!array_fits(schema, view, loading->changeable))
-        return loading_reject(loading, "array", schema, object);
-    array->data = view->buf;
-    array->bytes = (uint64_t)view->len;
-    array->dimensions = view->ndim;
-    for (int i = 0; i < view->ndim; i++)
-        array->lengths[i] = view->shape[i];
-    return 0;
 }
 
 static int load(const Schema *schema, PyObject *object, Word *words, Loading *loading)
@@ -204,8 +186,6 @@ static int load(const Schema *schema, PyObject *object, Word *words, Loading *lo
         return load_port(schema, object, words, loading);
     case FORM_SEQUENCE:
         return load_sequence(schema, object, (Buffer *)words, loading);
-    case FORM_ARRAY:
-        return load_array(schema, object, (Array *)words, loading);
     default:
         return load_fields(schema, object, words, loading);
     }

@@ -115,7 +115,7 @@ PyObject *schema_publish(const Schema *schema, const Word *words, PyObject *old)
     int status = 0;
     if (schema->form == FORM_SEQUENCE)
         status = refill(schema, (const Buffer *)words, old);
-    else if (schema->form != FORM_ARRAY)
+    else
         status = update(schema, words, old);
     return status < 0 ? NULL : Py_NewRef(old);
 }

@@ -22,7 +22,7 @@ static inline int assign(ModelObject *model, PyObject **field, PyObject *name, P
     return status;
 }
 
-static inline int store_input(EngineObject *engine, ModelObject *model, PyObject *inputs)
+int python_store_input(EngineObject *engine, ModelObject *model, PyObject *inputs)
 {
     /* Tracers must see the bags even if the transition empties its dict. */
     bool lazy = engine->classic && !engine->kernel.host.after_transition;
@@ -33,34 +33,44 @@ static inline int store_input(EngineObject *engine, ModelObject *model, PyObject
     return status;
 }
 
-static int transition(void *self, Kernel *kernel, TransitionKind kind, double elapsed, uint32_t inbox)
+int python_end_transition(EngineObject *engine, ModelObject *model, TransitionKind kind, int status)
 {
     static const char *const names[] = {NULL, "intTransition", "extTransition", "confTransition"};
-    EngineObject *engine = engine_of(kernel);
-    ModelObject *model = self;
-    PyObject *inputs = NULL, *state;
-    int status = -1;
-
-    if (UNLIKELY(!model_is_plain(model)))
-        kernel->host.after_transition = engine_after_transition;
-    if (kind != TRANSITION_INTERNAL) {
-        if (!(inputs = inputs_gather(engine, model, inbox, engine->classic)))
-            return -1;
-        if (store_input(engine, model, inputs) < 0)
-            goto failed;
-    }
-    if (assign(model, &model->elapsed, constants.elapsed, elapsed_object(kind, elapsed)) < 0)
-        goto failed;
-
-    engine->may_restructure = true;
-    state = callback_call(&engine->callbacks, (Callback)kind, model, inputs);
-    engine->may_restructure = false;
-    status = assign(model, &model->state, constants.state, state);
     if (UNLIKELY(engine->sent.by_sender.count) && status == 0)
         status = sent_messages_check(engine, model);
-failed:
-    if (UNLIKELY(status < 0))
-        engine_blame(engine, names[kind], model, NULL, NULL);
+    return UNLIKELY(status < 0) ? engine_blame(engine, names[kind], model, NULL, NULL) : 0;
+}
+
+PyObject *python_open_inputs(EngineObject *engine, ModelObject *model, uint32_t inbox)
+{
+    PyObject *inputs = inputs_gather(engine, model, inbox, engine->classic);
+    if (inputs && UNLIKELY(python_store_input(engine, model, inputs) < 0)) {
+        python_end_transition(engine, model, model->atomic ? model->atomic->marks : TRANSITION_EXTERNAL, -1);
+        Py_CLEAR(inputs);
+    }
+    return inputs;
+}
+
+int python_call_transition(EngineObject *engine, ModelObject *model, TransitionKind kind, PyObject *inputs)
+{
+    engine->may_restructure = true;
+    PyObject *state = callback_call(&engine->callbacks, (Callback)kind, model, inputs);
+    engine->may_restructure = false;
+    return python_end_transition(engine, model, kind, assign(model, &model->state, constants.state, state));
+}
+
+static int transition(void *self, Kernel *kernel, TransitionKind kind, double elapsed, uint32_t inbox)
+{
+    EngineObject *engine = engine_of(kernel);
+    ModelObject *model = self;
+    PyObject *inputs = NULL;
+    if (UNLIKELY(!model_is_plain(model)))
+        kernel->host.after_transition = engine_after_transition;
+    if (kind != TRANSITION_INTERNAL && !(inputs = python_open_inputs(engine, model, inbox)))
+        return -1;
+    int status = assign(model, &model->elapsed, constants.elapsed, elapsed_object(kind, elapsed)) < 0
+                     ? python_end_transition(engine, model, kind, -1)
+                     : python_call_transition(engine, model, kind, inputs);
     Py_XDECREF(inputs);
     return status;
 }
@@ -76,26 +86,36 @@ static int read_advance(EngineObject *engine, ModelObject *model, PyObject *valu
     return engine_blame(engine, "not a number", model, NULL, value);
 }
 
-static int time_advance(void *self, Kernel *kernel, double *advance)
+int python_ask_advance(EngineObject *engine, ModelObject *model, double *advance)
 {
-    ModelObject *model = self;
-    PyObject *value = callback_call(&engine_of(kernel)->callbacks, CALLBACK_TIME_ADVANCE, model, NULL);
+    PyObject *value = callback_call(&engine->callbacks, CALLBACK_TIME_ADVANCE, model, NULL);
     if (UNLIKELY(!value))
-        return engine_blame(engine_of(kernel), "timeAdvance", model, NULL, NULL);
+        return engine_blame(engine, "timeAdvance", model, NULL, NULL);
     int status = 0;
     if (LIKELY(PyFloat_CheckExact(value)))
         *advance = PyFloat_AS_DOUBLE(value);
     else
-        status = read_advance(engine_of(kernel), model, value, advance);
+        status = read_advance(engine, model, value, advance);
     Py_DECREF(value);
-
-    model_forget_clocks(model);
-    if (model->my_input && LIKELY(!kernel->host.after_transition))
-        inputs_recycle(engine_of(kernel), model);
     return status;
 }
 
-static int save(void *model, Kernel *kernel, void **saved)
+void python_end_advance(EngineObject *engine, ModelObject *model)
+{
+    model_forget_clocks(model);
+    if (model->my_input && LIKELY(!engine->kernel.host.after_transition))
+        inputs_recycle(engine, model);
+}
+
+static int time_advance(void *model, Kernel *kernel, double *advance)
+{
+    if (UNLIKELY(python_ask_advance(engine_of(kernel), model, advance) < 0))
+        return -1;
+    python_end_advance(engine_of(kernel), model);
+    return 0;
+}
+
+int python_save(void *model, Kernel *kernel, void **saved)
 {
     EngineObject *engine = engine_of(kernel);
     if (saver_save(&engine->saver, engine->codec, model, saved) < 0)
@@ -104,13 +124,13 @@ static int save(void *model, Kernel *kernel, void **saved)
     return 0;
 }
 
-static bool refresh(void *model, void *saved)
+bool python_refresh(void *model, void *saved)
 {
     *saver_mark(saved) = ((ModelObject *)model)->engine->sent.reports;
     return saver_refresh(model, saved);
 }
 
-static int restore(void *model, Kernel *kernel, void *saved)
+int python_restore(void *model, Kernel *kernel, void *saved)
 {
     EngineObject *engine = engine_of(kernel);
     sent_messages_undo(&engine->sent, model, *saver_mark(saved));
@@ -118,7 +138,7 @@ static int restore(void *model, Kernel *kernel, void *saved)
     return status < 0 ? engine_blame(engine, "restore", model, NULL, NULL) : 0;
 }
 
-static int fingerprint(void *model, Kernel *kernel, ByteVector *bytes)
+int python_fingerprint(void *model, Kernel *kernel, ByteVector *bytes)
 {
     PyObject *data = PyObject_CallMethod(engine_of(kernel)->codec, "fingerprint", "(O)", model);
     char *start;
@@ -158,15 +178,7 @@ const Behaviour python_behaviour = {
     .output = python_output,
     .transition = transition,
     .time_advance = time_advance,
-    .save = save,
-    .restore = restore,
-    .discard = saver_discard,
-    .saved_size = saver_size,
-    .refresh = refresh,
-    .fingerprint = fingerprint,
-    .lookahead = python_lookahead,
-    .inlet_number = python_inlet_number,
-    .inlet_at = python_inlet_at,
+    PYTHON_STATE_SAVING,
 };
 
 /* After a transition, for tracers and for models that are not plain */

@@ -3,6 +3,7 @@
 #include "python/engine/behaviour.h"
 #include "python/engine/custom_scheduler.h"
 #include "python/engine/internal.h"
+#include "python/engine/lanes.h"
 #include "python/engine/sampling.h"
 #include "python/observers/verbose.h"
 
@@ -55,14 +56,6 @@ static void drop_tie(ModelObject *model)
         model->atomic->tie = NULL;
 }
 
-const Behaviour *behaviour_for(ModelObject *model)
-{
-    if ((model->is_compiled = native_is_wanted(model)))
-        return &dormant_behaviour;
-    PyObject *capsule = _PyType_Lookup(Py_TYPE(model), constants.__pydevs_behaviour__);
-    return capsule ? PyCapsule_GetPointer(capsule, "pydevs.Behaviour") : &python_behaviour;
-}
-
 static int adopt(EngineObject *engine, ModelObject *model, bool fresh)
 {
     if (model->engine) {
@@ -76,17 +69,14 @@ static int adopt(EngineObject *engine, ModelObject *model, bool fresh)
         return -1;
     model->engine = engine;
     if (model->kind == MODEL_ATOMIC) {
-        const Behaviour *behaviour = behaviour_for(model);
-        if (!behaviour)
-            return -1;
-        model->atomic = kernel_add(&engine->kernel, behaviour, model, engine->next_id);
+        model->atomic = kernel_add(&engine->kernel, &python_behaviour, model, engine->next_id);
         if (!model->atomic)
             return no_memory();
         model->atomic->owner = model;
         PyObject *id = PyLong_FromLongLong(engine->next_id++);
         int status = id ? PyObject_SetAttr((PyObject *)model, constants.model_id, id) : -1;
         Py_XDECREF(id);
-        if (status < 0)
+        if (status < 0 || lanes_assign(engine, model) < 0)
             return -1;
     }
     if ((fresh || !model->label) && model_take_label(model) < 0)

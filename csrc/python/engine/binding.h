@@ -13,8 +13,6 @@ int engine_dismiss(EngineObject *engine, PyObject *models);
 void engine_release(EngineObject *engine);
 /* The same, from outside the engine, which this may free. */
 void engine_retire(EngineObject *engine);
-/* The table that the model's class asks for, or the one for Python callbacks. NULL on failure. */
-const Behaviour *behaviour_for(ModelObject *model);
 int engine_set_classic(EngineObject *engine, bool classic);
 /* Notes which coupled models have a select of their own. */
 int engine_find_selects(EngineObject *engine);

@@ -86,7 +86,10 @@ int engine_poll(Kernel *kernel)
         PyEval_RestoreThread(PyEval_SaveThread());
         engine->last_yield = monotonic_seconds();
     }
-    return PyErr_CheckSignals();
+    if (PyErr_CheckSignals() == 0)
+        return 0;
+    engine->native.is_on_trial = false; /* a second run would not meet the signal again */
+    return -1;
 }
 
 static int bind(EngineObject *self, PyObject *root)
@@ -127,6 +130,7 @@ static PyObject *new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
         return NULL;
     self->default_select = Py_NewRef(default_select);
     self->now = -NEVER;
+    self->horizon = NEVER;
     if (bind(self, root) < 0)
         Py_CLEAR(self);
     return (PyObject *)self;
@@ -138,6 +142,8 @@ static PyObject *new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
     X(tracks)                                                                                                \
     X(listeners)                                                                                             \
     X(condition)                                                                                             \
+    X(compiler) \
+    X(class_codes) \
     X(default_select)                                                                                        \
     X(shared_state)                                                                                          \
     X(shortcuts)                                                                                             \
@@ -172,6 +178,7 @@ static int clear(PyObject *object)
 {
     EngineObject *self = (EngineObject *)object;
     engine_release(self);
+    attempt_clear(&self->attempt);
     copier_clear(&self->copier);
     copier_clear(&self->faithful);
     saver_clear(&self->saver);

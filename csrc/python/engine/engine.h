@@ -2,6 +2,7 @@
 #ifndef PYDEVS_ENGINE_H
 #define PYDEVS_ENGINE_H
 
+#include "python/attempts/attempt.h"
 #include "python/compiled/compiled.h"
 #include "python/engine/callbacks.h"
 #include "python/engine/sent_messages.h"
@@ -23,7 +24,7 @@ struct EngineObject {
     Kernel kernel;
     NativeContext native;
     PyObject *token; /* marks the routes that were built for this engine */
-    int copy_mode;
+    int copy_mode, lane;
     int spare_count; /* see inputs.c */
     char dynamic;
     bool classic;
@@ -32,6 +33,7 @@ struct EngineObject {
     bool may_restructure; /* that method is at a point where the structure can change */
     char failed;          /* a step was left half done */
     double now;           /* how far the simulation has been taken, if that is beyond the last step */
+    double horizon;       /* the time to which it is running, or NEVER if that is not known */
     double last_yield;    /* when other threads last had their turn */
     double deadline;      /* on the monotonic clock */
     long long next_id, next_tie;
@@ -44,6 +46,8 @@ struct EngineObject {
     PyObject *listeners; /* dict from port to (list of tracks and callables, atomic index, port) */
     PyObject *tracks;    /* list by atomic index: a list of tracks, or None */
     PyObject *condition;
+    PyObject *compiler;    /* see pydevs.compiler.choice */
+    PyObject *class_codes; /* dict of its answers, by class */
     PyObject *default_select;
     PyObject *codec;         /* pickles messages for other processes and, on a rank, states */
     Py_ssize_t least_number; /* other ranks may lack what has a lower one in `faithful.kept` */
@@ -58,6 +62,7 @@ struct EngineObject {
     PyObject *graveyard;             /* list of what the open step may still point to */
     PyObject *kept_last, *kept_next; /* the clocks of the last model that left, for the next to share */
     Blame blame;
+    Attempt attempt;
     CallbackCache callbacks;
     Copier copier;
     Copier faithful; /* on a rank: makes the copies that one process would not make */

@@ -3,6 +3,7 @@
 #include "python/engine/binding.h"
 #include "python/engine/custom_scheduler.h"
 #include "python/engine/internal.h"
+#include "python/engine/lanes.h"
 #include "python/engine/listener.h"
 #include "python/engine/observing.h"
 #include "python/engine/routes.h"
@@ -18,7 +19,7 @@ static PyObject *leave(PyObject *self, int status)
 
 /* Set-up */
 
-static PyObject *start(PyObject *self, PyObject *runs_next)
+static PyObject *start(PyObject *self, PyObject *unused)
 {
     if (engine_enter(ENGINE) < 0)
         return NULL;
@@ -26,10 +27,7 @@ static PyObject *start(PyObject *self, PyObject *runs_next)
     int status = models ? engine_start(ENGINE, models, (Stamp){0, 0}, false) : -1;
     Py_XDECREF(models);
     ENGINE->failed = (char)(status < 0);
-    ENGINE->native.held = status == 0 && runs_next == Py_True;
-    status = engine_leave(ENGINE, status);
-    ENGINE->native.held = false;
-    return none_unless_failed(status);
+    return leave(self, status);
 }
 
 static PyObject *use_formalism(PyObject *self, PyObject *classic)
@@ -151,7 +149,9 @@ static PyObject *run(PyObject *self, PyObject *args)
     ENGINE->native.watched |= ENGINE->condition != NULL;
     ENGINE->deadline = monotonic_seconds() + seconds;
     kernel->host.before_step = ENGINE->condition || seconds != NEVER ? before_step : NULL;
-    RunEnd end = kernel_run(kernel, bound);
+    ENGINE->horizon = ENGINE->condition ? NEVER : bound.time;
+    RunEnd end = lanes_run(ENGINE, bound);
+    ENGINE->horizon = NEVER;
     kernel->pause = false;
     Py_CLEAR(ENGINE->condition);
     return engine_leave(ENGINE, end) < 0 ? NULL : PyLong_FromLong(end);
@@ -306,7 +306,10 @@ static PyObject *owns(PyObject *self, PyObject *model)
 }
 
 PyMethodDef engine_methods[] = {
-    {"start", start, METH_O, NULL},
+    {"start", start, METH_NOARGS, NULL},
+    {"use_compiler", lanes_use_compiler, METH_VARARGS, NULL},
+    {"samples", lanes_samples, METH_NOARGS, NULL},
+    {"check_values", lanes_check_values, METH_NOARGS, NULL},
     {"use_formalism", use_formalism, METH_O, NULL},
     {"use_scheduler", use_scheduler, METH_O, NULL},
     {"use_meter", use_meter, METH_O, NULL},

@@ -161,7 +161,7 @@ static PyObject *as_outputs(EngineObject *engine, ModelObject *model, PyObject *
     return outputs;
 }
 
-static inline int emit(EngineObject *engine, ModelObject *model, PyObject *outputs)
+int python_emit(EngineObject *engine, ModelObject *model, PyObject *outputs)
 {
     if (outputs && UNLIKELY(!PyDict_CheckExact(outputs)))
         Py_SETREF(outputs, as_outputs(engine, model, outputs));
@@ -170,10 +170,30 @@ static inline int emit(EngineObject *engine, ModelObject *model, PyObject *outpu
     return status;
 }
 
+int python_emit_message(EngineObject *engine, ModelObject *model, PyObject *key, PyObject *message)
+{
+    PortObject *port = (PortObject *)key;
+    Kernel *kernel = &engine->kernel;
+    if (UNLIKELY(!is_port(key) || port->host != (PyObject *)model || port->is_input ||
+                 port->routed_for != engine->token || engine->on_rank || engine->dynamic || kernel->meter.on))
+        return python_emit(engine, model, Py_BuildValue(engine->classic ? "{NN}" : "{N[N]}", key, message));
+    /* Without dynamic structure, the port's routes last as long as the step. */
+    PyObject *old_port = model->output_port, *old_message = model->my_output;
+    model->output_port = key;
+    model->my_output = message;
+    uint32_t first = (uint32_t)kernel->messages.count;
+    int status = add_message(kernel, Py_NewRef(message));
+    Py_XDECREF(old_port);
+    Py_XDECREF(old_message);
+    if (LIKELY(status == 0 && kernel_route(kernel, port->routes, port->route_count, first) == 0))
+        return 0;
+    return PyErr_Occurred() ? engine_blame(engine, "transfer", model, port, NULL) : -1;
+}
+
 int python_output(void *model, Kernel *kernel)
 {
     EngineObject *engine = engine_of(kernel);
     PyObject *outputs = callback_call(&engine->callbacks, CALLBACK_OUTPUT, model, NULL);
-    return LIKELY(outputs) ? emit(engine, model, outputs)
+    return LIKELY(outputs) ? python_emit(engine, model, outputs)
                            : engine_blame(engine, "outputFnc", model, NULL, NULL);
 }

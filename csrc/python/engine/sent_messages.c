@@ -147,7 +147,7 @@ int sent_messages_watch(EngineObject *engine, PortObject *port, uint32_t first, 
     /* The step, my_output, and the bag, which in this case nobody else has. */
     enum { HOLDERS_OF_A_LONE_MESSAGE = 3 };
     ModelObject *model = port_model(port);
-    if (!model || !model->atomic || model->atomic->behaviour != &python_behaviour)
+    if (!model || !model->atomic || model->atomic->behaviour->save != python_save)
         return 0;
     if (first_of(&engine->sent, model) && retire(engine, model, port) < 0)
         return -1;

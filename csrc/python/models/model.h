@@ -25,6 +25,7 @@ struct ModelObject {
     bool is_compiled, is_listed; /* the second: among its engine's loaded models */
     bool visited;                /* false outside a walk */
 
+    ClassCode *code;      /* borrowed from the engine, while it compiles the class */
     EngineObject *engine; /* borrowed: an engine clears it when it lets go of the model */
     Atomic *atomic;       /* the engine's */
     NativeModel *native;  /* owned; only for a compiled model of an engine */

@@ -8,6 +8,8 @@
 #endif
 #include "python/objects/instance_layout.h"
 
+#include <stdbool.h>
+
 #if HAS_INLINE_VALUES
 #include <internal/pycore_dict.h>
 #include <internal/pycore_object.h>
@@ -41,15 +43,75 @@ Py_ssize_t instance_key_count(PyObject *object, PyObject **dict)
     return -1;
 }
 
-int class_shares_key(PyTypeObject *type, PyObject *name)
+/* The index among the shared keys, or -1. */
+static Py_ssize_t shared_index(PyTypeObject *type, PyObject *name)
 {
 #if HAS_INLINE_VALUES
     PyDictKeysObject *keys = shared_keys(type);
-    for (Py_ssize_t i = 0; keys && i < keys->dk_nentries; i++)
-        if (PyUnicode_Compare(DK_UNICODE_ENTRIES(keys)[i].me_key, name) == 0)
-            return 1;
+    for (Py_ssize_t i = 0; keys && i < keys->dk_nentries; i++) {
+        PyObject *key = DK_UNICODE_ENTRIES(keys)[i].me_key;
+        bool are_interned = PyUnicode_CHECK_INTERNED(key) && PyUnicode_CHECK_INTERNED(name);
+        if (key == name || (!are_interned && PyUnicode_Compare(key, name) == 0))
+            return i;
+    }
 #endif
-    return 0;
+    return -1;
+}
+
+int class_shares_key(PyTypeObject *type, PyObject *name)
+{
+    return shared_index(type, name) >= 0;
+}
+
+int class_has_attributes(PyTypeObject *type)
+{
+#ifdef Py_TPFLAGS_MANAGED_DICT
+    if (PyType_HasFeature(type, Py_TPFLAGS_MANAGED_DICT))
+        return 1;
+#endif
+    return type->tp_dictoffset != 0;
+}
+
+PyObject *instance_own(PyObject *object, PyObject *name)
+{
+#if HAS_INLINE_VALUES
+    const PyDictValues *values = shared_keys(Py_TYPE(object)) ? inline_values(object) : NULL;
+    if (values) {
+        Py_ssize_t index = shared_index(Py_TYPE(object), name);
+        return index < 0 ? NULL : values->values[index];
+    }
+#endif
+    PyObject **place = _PyObject_GetDictPtr(object);
+    return place && *place ? PyDict_GetItemWithError(*place, name) : NULL;
+}
+
+/* Python 3.12 marks the pointer to inline values by taking 1 from it. */
+enum { IS_MARKED = PY_VERSION_HEX >= 0x030C0000 };
+
+Py_ssize_t instance_values_offset(void)
+{
+    return (IS_MARKED ? -3 : -4) * (Py_ssize_t)sizeof(void *);
+}
+
+Py_ssize_t instance_values_mask(void)
+{
+    return !HAS_INLINE_VALUES ? 0 : IS_MARKED ? 1 : -1;
+}
+
+char *instance_values(PyObject *object)
+{
+#if HAS_INLINE_VALUES
+    char *values = (char *)inline_values(object);
+    return values ? values - IS_MARKED : NULL;
+#else
+    return NULL;
+#endif
+}
+
+Py_ssize_t instance_value_offset(PyObject *object, PyObject *name)
+{
+    Py_ssize_t index = shared_index(Py_TYPE(object), name);
+    return index < 0 ? -1 : index * (Py_ssize_t)sizeof(void *) + IS_MARKED;
 }
 
 int instance_next(PyObject *object, Py_ssize_t *position, PyObject **name, PyObject **value)

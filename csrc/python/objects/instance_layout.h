@@ -17,6 +17,18 @@ Py_ssize_t instance_pairs(PyObject *object, PyObject **pairs, Py_ssize_t most);
 /* Sets one of them, or with NULL deletes it, whatever descriptors the class has. */
 int instance_store(PyObject *object, PyObject *name, PyObject *value);
 
+/* One of them, borrowed, or NULL. */
+PyObject *instance_own(PyObject *object, PyObject *name);
+/* Where its attributes lie, if they lie inline; else NULL. The class is one of those that have shared keys. */
+char *instance_values(PyObject *object);
+/* How far behind that one of them lies, in all instances of the class; -1 if that is not known. */
+Py_ssize_t instance_value_offset(PyObject *object, PyObject *name);
+/* For machine code: instance_values is the word at this offset, if that has a bit of this mask. */
+Py_ssize_t instance_values_offset(void);
+Py_ssize_t instance_values_mask(void);
+
+/* Whether the class's instances can have attributes of their own, other than in slots. */
+int class_has_attributes(PyTypeObject *type);
 /* Whether the keys shared by the class's instances include this name. */
 int class_shares_key(PyTypeObject *type, PyObject *name);
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from types import FunctionType
 from typing import Any, NamedTuple
 
-from pydevs.compiler.code import Code, Label
+from pydevs.compiler.by_value.code import Code, Label
+from pydevs.compiler.by_value.kinds import Kind, Record, Value
 from pydevs.compiler.dossier import Dossier
-from pydevs.compiler.kinds import Kind, Record, Value
-from pydevs.compiler.refusal import Refusal, Spot
+from pydevs.compiler.refusal import Spot
 
 
 class Site(NamedTuple):
@@ -85,8 +85,7 @@ class Context(ABC):
         self.state_record: Record | None = None
         self.state_is_replaced = False
         self.any_message: Kind | None = None  # set if the code goes through all its inputs
-        self.reads_inputs = self.changes_messages = self.reads_float_arrays = False
-        self.unlike_numpy: list[Refusal] = []  # raised if floats may be numpy's
+        self.reads_inputs = self.changes_messages = self.opens_bag_in_loop = False
 
     @property
     def frame(self) -> Frame:

@@ -8,14 +8,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from pydevs.compiler import arithmetic, containers, kinds, ports, values
-from pydevs.compiler.code import Label
-from pydevs.compiler.context import Context
-from pydevs.compiler.kinds import INT, Array, Sequence, Value
+from pydevs import _core
+from pydevs.compiler.by_value import arithmetic, containers, kinds, ports, values
+from pydevs.compiler.by_value.code import Label
+from pydevs.compiler.by_value.context import Context
+from pydevs.compiler.by_value.kinds import INT, Sequence, Value
 from pydevs.compiler.refusal import Refusal
 
-TURNS_BETWEEN_POLLS = 1 << 20
-FUEL = "%fuel"
+_TURNS_BETWEEN_POLLS = 1 << 20  # counted over all calls, so that many slow ones are heard too
+_FUEL = _core.native_offsets()["context.fuel"]
 
 
 class Source(NamedTuple):
@@ -37,10 +38,10 @@ def loop(t: Context) -> Iterator[Label]:
     yield again
     t.loop_depth -= 1
     code.place(again)
-    fuel = code.let(f"sub i64 {code.load('i64', FUEL)}, 1")
-    code.store("i64", fuel, FUEL)
-    with code.when(code.let(f"icmp eq i64 {fuel}, 0"), rarely=True):
-        code.store("i64", str(TURNS_BETWEEN_POLLS), FUEL)
+    fuel = code.let(f"sub i64 {code.load('i64', '%context', _FUEL)}, 1")
+    code.store("i64", fuel, "%context", _FUEL)
+    with code.when(code.let(f"icmp slt i64 {fuel}, 0"), rarely=True):
+        code.store("i64", str(_TURNS_BETWEEN_POLLS), "%context", _FUEL)
         t.ask_host("poll")
     code.jump(top)
 
@@ -70,15 +71,9 @@ def source_of_value(t: Context, value: Value) -> Source:
         return source_of_value(t, ports.reached_ports(t))
     if isinstance(kind, Sequence):
         return _sequence(t, value, kind)
-    if isinstance(kind, Array):
-        return _counted(
-            t,
-            containers.array_length(t, value),
-            lambda turn: containers.get_element(t, containers.array_row(t, value, Value(INT, (turn,)))),
-        )
     if containers.is_tuple(kind) and (parts := values.parts_of(value)):
         return _counted(t, str(len(parts)), lambda turn: values.look_up(t, turn, parts))
-    raise Refusal(f"going through {kind} is not compiled; use a range, list, deque, tuple or array")
+    raise Refusal(f"going through {kind} is not compiled; use a range, list, deque or tuple")
 
 
 def _sequence(t: Context, value: Value, kind: Sequence) -> Source:

@@ -11,8 +11,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 BUFFER_WORDS = 4  # see Buffer in csrc/native/buffer.h
-ARRAY_WORDS = 8  # see Array
-MOST_DIMENSIONS = 4
 
 
 @dataclass(frozen=True)
@@ -151,24 +149,6 @@ ANY_INLET = "*"
 
 
 @dataclass(frozen=True)
-class Array(Kind):
-    """The address of a numpy array's description, with the indices that were applied so far."""
-
-    item: Scalar
-    writable: bool = True
-    depth: int = 0
-
-    size = ARRAY_WORDS
-
-    @property
-    def slots(self) -> tuple[str, ...]:
-        return ("ptr", "i64") if self.depth else ("ptr",)
-
-    def __str__(self) -> str:
-        return f"array of {self.item}"
-
-
-@dataclass(frozen=True)
 class PortKind(Kind):
     message: Kind
 
@@ -221,8 +201,6 @@ def unify(a: Kind, b: Kind) -> Kind | None:
     """The kind that holds the values of both, if there is one."""
     if a == b:
         return a
-    if {a, b} == {INT, FLOAT}:
-        return FLOAT
     if NONE in (a, b) or isinstance(a, Maybe) or isinstance(b, Maybe):
         present = [kind.inner if isinstance(kind, Maybe) else kind for kind in (a, b) if kind != NONE]
         inner = unify(present[0], present[-1])

@@ -8,11 +8,11 @@ import inspect
 from types import FunctionType, MethodType
 from typing import Any
 
-from pydevs.compiler import arithmetic, attributes, containers, kinds, library, loops, values
-from pydevs.compiler.annotations import kind_of
-from pydevs.compiler.attributes import MISSING
-from pydevs.compiler.context import Context, Frame, Sink
-from pydevs.compiler.kinds import INT, Record, Static, Value
+from pydevs.compiler.by_value import arithmetic, attributes, containers, kinds, library, loops, values
+from pydevs.compiler.by_value.annotations import kind_of
+from pydevs.compiler.by_value.attributes import MISSING
+from pydevs.compiler.by_value.context import Context, Frame, Sink
+from pydevs.compiler.by_value.kinds import INT, Record, Static, Value
 from pydevs.compiler.refusal import Refusal
 
 Keywords = dict[str, Value]
@@ -83,8 +83,6 @@ def call(t: Context, node: ast.Call, sink: Sink) -> None:
         return sink.take(_replace(t, owner, _arguments(t, node)[1]))
     cls = attributes.class_of(t, owner.kind)
     if cls is None:
-        if isinstance(owner.kind, kinds.Array):
-            raise Refusal(f"the method {name} of an array is not compiled; write a loop over its elements")
         return _call_object(t, attributes.read(t, owner, name), node, sink)
     if owner.kind == kinds.MODEL:
         t.methods.add(name)

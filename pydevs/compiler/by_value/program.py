@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import os
 import reprlib
 import struct
@@ -13,15 +12,19 @@ from types import MethodType
 from typing import NamedTuple, NoReturn
 
 from pydevs import _core
-from pydevs.compiler import kinds, machine_code, ports
-from pydevs.compiler.annotations import schema_of, value_schema
-from pydevs.compiler.context import Lessons, Site
+from pydevs.compiler import machine_code
+from pydevs.compiler.by_value import kinds, ports
+from pydevs.compiler.by_value.annotations import schema_of, value_schema
+from pydevs.compiler.by_value.context import Lessons, Site
+from pydevs.compiler.by_value.translator import ENTRIES, Translator, translate
 from pydevs.compiler.dossier import Dossier
 from pydevs.compiler.refusal import Refusal, Spot
-from pydevs.compiler.translator import ENTRIES, Translator, translate
+from pydevs.compiler.report import place_text
 from pydevs.modelling.model import AtomicDEVS
 from pydevs.support.errors import DEVSException, add_note
 from pydevs.support.faults import name_of
+
+_OWN_FILES = (os.path.dirname(__file__) + os.sep, AtomicDEVS.confTransition.__code__.co_filename)
 
 
 class _Known(NamedTuple):
@@ -38,46 +41,43 @@ def _same(now: object, before: object) -> bool:
     return now is before or (type(now) is MethodType and now == before)
 
 
-def _place(file: str) -> str:
-    """A notebook's cell goes by its number, since its file is a temporary name that the user never sees."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    cell = (
-        shell.compile.format_code_name(file) if shell and hasattr(shell.compile, "format_code_name") else None
-    )
-    return " ".join(cell) if cell else f'File "{file}"'
-
-
 def _describe(dossier: Dossier, trail: tuple[Spot, ...]) -> str:
     """The user's lines, as in a traceback."""
-    own = (os.path.dirname(__file__) + os.sep, AtomicDEVS.confTransition.__code__.co_filename)
     return "".join(
-        f"\n  {_place(file)}, line {line}, in {function}\n    {dossier.line(file, line)}"
+        f"\n  {place_text(file, line)}, in {function}\n    {dossier.line(file, line)}"
         for file, line, function in trail
-        if not file.startswith(own)
+        if not file.startswith(_OWN_FILES)
     )
 
 
-def _class_spot(cls: type) -> str:
-    """For what is wrong with a class's annotations, not with a line of its methods."""
+def _known(model: AtomicDEVS, classic: bool) -> _Known:
+    """Translated again if a constant or function that it uses has changed."""
+    cls = type(model)
+    dossier = vars(cls)["__pydevs_compiled__"]
+    hints = dossier.annotations(cls)
+    key = classic, tuple(name for name in hints if ports.holds_int(model, name, hints[name]))
+    known: dict[object, _Known] = dossier.programs
+    if key not in known or not known[key].is_current():
+        known[key] = (_translated if dossier.behaviour is None else _from_c)(model, dossier, classic)
+    return known[key]
 
+
+def refusal_of(model: AtomicDEVS, classic: bool) -> str | None:
     try:
-        return f'\n  File "{inspect.getsourcefile(cls)}", line {inspect.getsourcelines(cls)[1]}'
-    except (OSError, TypeError):
-        return ""
+        _known(model, classic)
+    except Refusal as refusal:
+        spots = [spot for spot in refusal.trail if not spot.file.startswith(_OWN_FILES)]
+        return str(refusal) + (f" ({place_text(spots[-1].file, spots[-1].line)})" if spots else "")
+    except Exception as error:
+        return f"the compiler failed, with {error!r}"
+    return None
 
 
 def program_for(model: AtomicDEVS, classic: bool) -> _core.Program:
-    """The code of the model's class, translated again if a constant or function that it uses changed."""
-    cls = type(model)
-    dossier = vars(cls)["__pydevs_compiled__"]
-    known: dict[bool, _Known] = dossier.programs
-    if classic not in known or not known[classic].is_current():
-        try:
-            known[classic] = (_translated if dossier.behaviour is None else _from_c)(model, dossier, classic)
-        except Refusal as refusal:
-            where = _describe(dossier, refusal.trail) or _class_spot(cls)
-            raise DEVSException(f"{cls.__name__} cannot be compiled: {refusal}{where}") from None
-    return known[classic].program
+    try:
+        return _known(model, classic).program
+    except Refusal:
+        raise DEVSException(f"{type(model).__name__} cannot be compiled: {refusal_of(model, classic)}") from None
 
 
 def _translated(model: AtomicDEVS, dossier: Dossier, classic: bool) -> _Known:
@@ -135,7 +135,7 @@ _MISFITS = {
     "range": "is {value}, which a compiled {wanted} cannot hold exactly",
     "extra": "has attributes that {wanted} does not annotate, and compiled code would lose them",
     "bounded": "is a deque with a maxlen, which is not compiled; drop items with popleft",
-    "array": "must be a C-contiguous, writable {wanted} with 64-bit or bool items and 1 to 4 dimensions",
+    "stateless": "is not None, but has no annotation",
     "foreign": "is {value}, which is not a port of this model",
     "two types": "is {value}, which another attribute annotates with another type",
     "shared": "is an object that is also held elsewhere, and compiled code would change only its own copy; "

@@ -12,10 +12,10 @@ from functools import partial
 from types import FunctionType, ModuleType
 from typing import Any
 
-from pydevs.compiler import containers, kinds, ports, values
-from pydevs.compiler.code import real
-from pydevs.compiler.context import Context, Sink
-from pydevs.compiler.kinds import FLOAT, FRESH, INT, Kind, Record, Reference, Sequence, Static, Value
+from pydevs.compiler.by_value import kinds, ports, values
+from pydevs.compiler.by_value.code import real
+from pydevs.compiler.by_value.context import Context, Sink
+from pydevs.compiler.by_value.kinds import FLOAT, FRESH, INT, Kind, Record, Reference, Sequence, Static, Value
 from pydevs.compiler.refusal import Refusal
 from pydevs.modelling.model import AtomicDEVS
 from pydevs.modelling.port import Port
@@ -69,8 +69,6 @@ def from_outside(t: Context, value: Any) -> Value:
 
 
 def _constant_sequence(t: Context, cls: type, items: list[Value]) -> Value:
-    if {item.kind for item in items} == {INT, FLOAT}:
-        items = [values.constant(t, float(item.known)) for item in items]
     kind = Sequence(cls, items[0].kind, writable=False)
     if any(item.kind != kind.item or "%" in "".join(item.words) for item in items):
         raise Refusal("the items of this constant have different types; give them all the same")
@@ -219,34 +217,28 @@ def state_sink(t: Context, live_frames: int) -> Sink:
             )
         if record and value.kind == Reference(record, True):
             return
-        if isinstance(kind, Sequence | kinds.Array) and value.kind == kind and not value.home:
+        if isinstance(kind, Sequence) and value.kind == kind and not value.home:
             elsewhere = t.code.let(f"icmp ne ptr {value.word}, {MODEL_WORDS}")
             return t.fail_if(elsewhere, TypeError, "a compiled state is changed in place, or made anew")
         if record and value.kind == record:
+            if live_frames > 1:
+                raise Refusal("the state is replaced while a caller may be using it")
             _check_unshared(t, live_frames, "the state", lambda held: class_of(t, held) is record.cls)
             t.state_is_replaced = True
             for part in record.kinds:
                 values.treat_as_value(t, part)
             return values.store(t, value, MODEL_WORDS)
         t.state_is_replaced = True
-        return _overwrite(t, kind, MODEL_WORDS, value, "the state", live_frames)
+        return _overwrite(t, kind, MODEL_WORDS, value, "the state")
 
     return Sink(take, t.attributes["state"][1] if "state" in t.attributes else None)
 
 
-def _overwrite(t: Context, kind: Kind, pointer: str, value: Value, what: str, live_frames: int) -> None:
-    if kind.flat:
-        values.treat_as_value(t, kind)
-        return values.store(t, values.coerce(t, value, kind, what), pointer)
-    if not (isinstance(kind, Sequence) and kind.writable and value.home == FRESH):
-        advice = "write a new one there, as in `list(items)`, or " if isinstance(kind, Sequence) else ""
-        raise Refusal(f"{what} cannot be made to refer to another object; {advice}change it in place")
-
-    def refers(held: Kind) -> bool:
-        return isinstance(held, Sequence) and held.inlet is None and kinds.unify(held, kind) is not None
-
-    _check_unshared(t, live_frames, what, refers)
-    return containers.swap(t, values.coerce(t, value, kind, what).word, pointer)
+def _overwrite(t: Context, kind: Kind, pointer: str, value: Value, what: str) -> None:
+    if not kind.flat:
+        raise Refusal(f"{what} is made to refer to another object")
+    values.treat_as_value(t, kind)
+    values.store(t, values.coerce(t, value, kind, what), pointer)
 
 
 def write(t: Context, target: ast.Attribute, owner: Value, value: Value) -> None:
@@ -262,7 +254,7 @@ def write(t: Context, target: ast.Attribute, owner: Value, value: Value) -> None
         if not kind.writable:
             raise Refusal(f"this {kind} is a parameter, fixed during a run; keep what changes in self.state")
         t.changed_in_place.setdefault(kind.record.cls, t.trail())
-        _overwrite(t, *_field(t, owner, name), value, f"{kind}.{name}", len(t.frames))
+        _overwrite(t, *_field(t, owner, name), value, f"{kind}.{name}")
     elif isinstance(kind, Record) and name in kind.names and not kind.frozen:
         _write_own_record(t, target, kind, value)
     else:

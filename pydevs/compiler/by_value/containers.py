@@ -1,14 +1,21 @@
-"""Lists, deques and numpy arrays. Lists and deques are the same ring: a Buffer of csrc/native/buffer.h."""
+"""Lists and deques. They are the same ring: a Buffer of csrc/native/buffer.h."""
 
 from __future__ import annotations
 
-from pydevs.compiler import arithmetic, kinds, values
-from pydevs.compiler.context import Context
-from pydevs.compiler.kinds import ANY_INLET, BOOL, FLOAT, FRESH, INT, Array, Kind, Record, Sequence, Value
+from pydevs.compiler.by_value import arithmetic, kinds, values
+from pydevs.compiler.by_value.context import Context
+from pydevs.compiler.by_value.kinds import (
+    ANY_INLET,
+    FRESH,
+    INT,
+    Kind,
+    Record,
+    Sequence,
+    Value,
+)
 from pydevs.compiler.refusal import Refusal
 
 ITEMS, HEAD, COUNT, CAPACITY = range(4)
-DATA, DIMENSIONS, LENGTHS = 0, 3, 4  # of an Array
 
 _FIXED = "it is a parameter or a constant, fixed during a run; keep what changes in the state"
 
@@ -27,6 +34,8 @@ def item_kind(sequence: Value) -> Kind:
 
 def scratch(t: Context) -> str:
     """An empty buffer that lasts until the kernel's call returns."""
+    if t.loop_depth:
+        raise Refusal("it makes a list in a loop")
     result = t.code.cell("ptr")
     t.ask_host("scratch", f"ptr {result}")
     return t.code.load("ptr", result)
@@ -68,6 +77,7 @@ def open_bag(t: Context, kind: Sequence) -> bool:
     seen = t.opened_bags if kind.inlet == ANY_INLET else t.opened_bags & {kind.inlet, ANY_INLET}
     first = not seen and not t.loop_depth
     t.opened_bags.add(kind.inlet)
+    t.opens_bag_in_loop |= bool(t.loop_depth)
     if not first:
         values.disown(t, lambda variable, home: home != FRESH)
     return first
@@ -141,13 +151,6 @@ def clear(t: Context, sequence: Value) -> None:
     t.code.store("i64", "0", sequence.word, COUNT)
 
 
-def swap(t: Context, first: str, second: str) -> None:
-    for word in range(kinds.BUFFER_WORDS):
-        a, b = t.code.load("i64", first, word), t.code.load("i64", second, word)
-        t.code.store("i64", b, first, word)
-        t.code.store("i64", a, second, word)
-
-
 def tuple_item(t: Context, value: Value, index: Value) -> Value:
     parts = values.parts_of(value)
     if index.kind == INT and index.known is not None and -len(parts) <= index.known < len(parts):
@@ -159,62 +162,3 @@ def tuple_item(t: Context, value: Value, index: Value) -> Value:
 
 def is_tuple(kind: Kind) -> bool:
     return isinstance(kind, Record) and issubclass(kind.cls, tuple)
-
-
-# Arrays. How many dimensions one has is known only in the run.
-
-
-def array_length(t: Context, array: Value) -> str:
-    kind = array.kind
-    assert isinstance(kind, Array)
-    if kind.depth == kinds.MOST_DIMENSIONS:
-        raise Refusal(f"a compiled array has at most {kinds.MOST_DIMENSIONS} dimensions")
-    too_many = t.code.let(f"icmp sle i64 {t.code.load('i64', array.word, DIMENSIONS)}, {kind.depth}")
-    t.fail_if(too_many, IndexError, "too many indices for array")
-    return t.code.load("i64", array.word, LENGTHS + kind.depth)
-
-
-def array_row(t: Context, array: Value, index: Value) -> Value:
-    kind = array.kind
-    assert isinstance(kind, Array)
-    if is_tuple(index.kind):
-        for part in values.parts_of(index):
-            array = array_row(t, array, part)
-        return array
-    if index.kind == BOOL:
-        raise Refusal("numpy takes a bool index for a mask; convert it with int()")
-    length = array_length(t, array)
-    position = in_range(t, index, length, "array")
-    if kind.depth:
-        position = t.code.let(f"add i64 {t.code.let(f'mul i64 {array.words[1]}, {length}')}, {position}")
-    return Value(Array(kind.item, kind.writable, kind.depth + 1), (array.word, position))
-
-
-def _element(t: Context, row: Value) -> tuple[Array, str]:
-    kind, code = row.kind, t.code
-    assert isinstance(kind, Array)
-    whole_row = code.let(f"icmp ne i64 {code.load('i64', row.word, DIMENSIONS)}, {kind.depth}")
-    t.fail_if(
-        whole_row, IndexError, "compiled code takes one element of an array at a time; give all indices"
-    )
-    step = "i8" if kind.item == BOOL else "i64"
-    return kind, code.let(f"getelementptr {step}, ptr {code.load('ptr', row.word, DATA)}, i64 {row.words[1]}")
-
-
-def get_element(t: Context, row: Value) -> Value:
-    kind, pointer = _element(t, row)
-    t.reads_float_arrays |= kind.item == FLOAT
-    if kind.item == BOOL:
-        return Value(BOOL, (t.code.let(f"icmp ne i8 {t.code.let(f'load i8, ptr {pointer}')}, 0"),))
-    return values.load(t, kind.item, pointer)
-
-
-def set_element(t: Context, row: Value, value: Value) -> None:
-    kind, pointer = _element(t, row)
-    if not kind.writable:
-        raise Refusal(f"this array cannot be changed: {_FIXED}")
-    value = values.coerce(t, value, kind.item, "an element of this array")
-    if kind.item == BOOL:
-        t.code.do(f"store i8 {t.code.let(f'zext i1 {value.word} to i8')}, ptr {pointer}")
-    else:
-        values.store(t, value, pointer)

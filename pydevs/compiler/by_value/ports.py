@@ -5,10 +5,10 @@ from __future__ import annotations
 import ast
 
 from pydevs import _core
-from pydevs.compiler import containers, kinds, values
-from pydevs.compiler.annotations import kind_of
-from pydevs.compiler.context import Context, Sink
-from pydevs.compiler.kinds import ANY_INLET, FRESH, OUTPUTS, Kind, PortKind, Sequence, Value
+from pydevs.compiler.by_value import containers, kinds, values
+from pydevs.compiler.by_value.annotations import kind_of
+from pydevs.compiler.by_value.context import Context, Sink
+from pydevs.compiler.by_value.kinds import ANY_INLET, FRESH, OUTPUTS, Kind, PortKind, Sequence, Value
 from pydevs.compiler.refusal import Refusal
 
 OFFSETS = _core.native_offsets()  # in words
@@ -64,12 +64,19 @@ def reached_ports(t: Context, with_messages: bool = True) -> Value:
     return Value(Sequence(list, PortKind(message), writable=False), (buffer,))
 
 
+def holds_int(model: object, name: str, hint: object) -> bool:
+    """A parameter that is annotated as a float may be given an int, and Python then computes with that."""
+    return hint is float and name != "state" and type(_core.own_attribute(model, name, None)) is int
+
+
 def model_attribute(t: Context, name: str) -> tuple[int, Kind] | None:
     """The offset and kind of an annotated attribute, which from now on the model's words include."""
     if name not in t.attributes:
         hint = int if name == "model_id" else t.dossier.annotations(t.cls).get(name)
         if hint is None:
             return None
+        if t.dossier.behaviour is None and holds_int(t.sample, name, hint):
+            hint = int
         add_attribute(t, name, values.usable(kind_of(hint, t.dossier), f"self.{name}"))
     return t.attributes[name]
 
@@ -132,7 +139,7 @@ def put_entry(t: Context, outputs: Value, key: ast.expr | None, bag: ast.expr) -
 
 def new_outputs(t: Context) -> Value:
     if t.entry != "outputFnc":
-        raise Refusal("only outputFnc can build a dict, from ports to messages; use a list or a numpy array")
+        raise Refusal("only outputFnc can build a dict, from ports to messages")
     return Value(OUTPUTS, (containers.scratch(t),), home=FRESH)
 
 

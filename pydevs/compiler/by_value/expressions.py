@@ -6,10 +6,10 @@ import ast
 from collections.abc import Callable
 from functools import singledispatch
 
-from pydevs.compiler import arithmetic, attributes, containers, kinds, loops, ports, prelude, values
-from pydevs.compiler.code import Label
-from pydevs.compiler.context import Context, Sink
-from pydevs.compiler.kinds import BOOL, INPUTS, OUTPUTS, Array, Kind, Sequence, Value
+from pydevs.compiler.by_value import arithmetic, attributes, containers, kinds, loops, ports, prelude, values
+from pydevs.compiler.by_value.code import Label
+from pydevs.compiler.by_value.context import Context, Sink
+from pydevs.compiler.by_value.kinds import BOOL, INPUTS, OUTPUTS, Kind, Sequence, Value
 from pydevs.compiler.refusal import Refusal
 
 _ADVICE = {
@@ -205,13 +205,6 @@ def _dict_comprehension(node: ast.DictComp, t: Context, wanted: Kind | None) -> 
 
 @evaluate.register
 def _subscript(node: ast.Subscript, t: Context, wanted: Kind | None) -> Value:
-    if isinstance(node.value, ast.Attribute) and node.value.attr == "shape":
-        array, axis = attributes.owner_of(t, node.value.value), t.evaluate(node.slice).known
-        if isinstance(array.kind, Array) and axis in range(kinds.MOST_DIMENSIONS):
-            return Value(
-                kinds.INT, (containers.array_length(t, Value(Array(kinds.INT, depth=axis), array.words)),)
-            )
-        raise Refusal("only a constant index into the shape of an array is compiled")
     owner = subscripted(t, node.value)
     if isinstance(node.slice, ast.Slice):
         return _slice(t, owner, node.slice)
@@ -219,13 +212,7 @@ def _subscript(node: ast.Subscript, t: Context, wanted: Kind | None) -> Value:
 
 
 def subscripted(t: Context, node: ast.expr) -> Value:
-    """What stands before a bracket. Only there can it be a row of an array."""
-    if not isinstance(node, ast.Subscript) or isinstance(node.slice, ast.Slice):
-        return values.unwrap(t, t.evaluate(node))
-    owner, index = subscripted(t, node.value), t.evaluate(node.slice)
-    if isinstance(owner.kind, Array):
-        return containers.array_row(t, owner, index)
-    return values.unwrap(t, get_item(t, owner, index))
+    return values.unwrap(t, t.evaluate(node))
 
 
 def get_item(t: Context, owner: Value, index: Value) -> Value:
@@ -235,12 +222,10 @@ def get_item(t: Context, owner: Value, index: Value) -> Value:
         return ports.get_output(t, owner, index)
     if isinstance(owner.kind, Sequence):
         return containers.get_item(t, owner, index)
-    if isinstance(owner.kind, Array):
-        return containers.get_element(t, containers.array_row(t, owner, index))
     if containers.is_tuple(owner.kind):
         return containers.tuple_item(t, owner, index)
     raise Refusal(
-        f"indexing this {owner.kind} is not compiled; make it an annotated list or array of the model"
+        f"indexing this {owner.kind} is not compiled; make it an annotated list of the model"
     )
 
 

@@ -5,11 +5,19 @@ from __future__ import annotations
 import ast
 from typing import Any
 
-from pydevs.compiler import arithmetic, attributes, calls, expressions, kinds, loops, ports, statements
-from pydevs.compiler.code import Code, Label
-from pydevs.compiler.context import Context, Lessons, Sink
+from pydevs.compiler.by_value import (
+    arithmetic,
+    attributes,
+    calls,
+    expressions,
+    kinds,
+    ports,
+    statements,
+)
+from pydevs.compiler.by_value.code import Code, Label
+from pydevs.compiler.by_value.context import Context, Lessons, Sink
+from pydevs.compiler.by_value.kinds import Kind, Record, Value
 from pydevs.compiler.dossier import Dossier
-from pydevs.compiler.kinds import Kind, Record, Value
 from pydevs.compiler.refusal import Refusal, Retry
 from pydevs.modelling.model import AtomicDEVS
 
@@ -79,8 +87,6 @@ class Translator(Context):
 
     def _translate_entry(self, entry: str, declarations: dict[str, str]) -> str:
         self.code, self.entry, self.opened_bags = Code(declarations), entry, set()
-        self.code.do(f"{loops.FUEL} = alloca i64")
-        self.code.store("i64", str(loops.TURNS_BETWEEN_POLLS), loops.FUEL)
         self.methods.add(entry)
         given = [Value(kinds.MODEL), *[Value(kinds.INPUTS)] * (entry in ("extTransition", "confTransition"))]
         calls.inline(
@@ -113,10 +119,10 @@ class Translator(Context):
         for cls, trail in self.changed_in_place.items():
             if cls in self.lessons.values:
                 raise Refusal(attributes.shared_record(cls.__name__), trail)
+        if self.changes_messages and self.opens_bag_in_loop:
+            raise Refusal("it changes a message that an earlier turn of a loop may have stored")
         if known_values != self.lessons.values:
             raise Retry
-        if self.reads_float_arrays and self.unlike_numpy:
-            raise self.unlike_numpy[0]
         return "\n".join([*declarations.values(), *functions])
 
     def treatment(self, record: Record) -> str:

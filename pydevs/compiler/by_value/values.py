@@ -11,14 +11,26 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from pydevs.compiler import kinds
-from pydevs.compiler.annotations import kind_of
-from pydevs.compiler.code import ZEROS, real
-from pydevs.compiler.context import Context, Variable
-from pydevs.compiler.kinds import BOOL, FLOAT, INT, NONE, Kind, Maybe, Record, Reference, Sequence, Value
+from pydevs.compiler.by_value import kinds
+from pydevs.compiler.by_value.annotations import kind_of
+from pydevs.compiler.by_value.code import ZEROS, real
+from pydevs.compiler.by_value.context import Context, Variable
+from pydevs.compiler.by_value.kinds import (
+    BOOL,
+    FLOAT,
+    INT,
+    NONE,
+    Kind,
+    Maybe,
+    Record,
+    Reference,
+    Sequence,
+    Value,
+)
 from pydevs.compiler.refusal import Refusal, Retry
 
 EXACT_INTS = 2**53
+_MOST_OPTIONS = 64
 
 
 def constant(t: Context, value: Any) -> Value:
@@ -27,9 +39,6 @@ def constant(t: Context, value: Any) -> Value:
     if isinstance(value, enum.Enum):
         kind = usable(kind_of(type(value), t.dossier), repr(value))
         return Value(kind, (str(list(type(value)).index(value)),))
-    if type(value).__module__ == "numpy" and type(value).__name__ in ("float64", "int64"):
-        t.reads_float_arrays |= isinstance(value, float)
-        value = value.item()
     if type(value) is bool:
         return Value(BOOL, (str(value).lower(),), value)
     if type(value) is int:
@@ -121,8 +130,6 @@ def coerce(t: Context, value: Value, wanted: Kind, what: str) -> Value:
         return _to_maybe(t, value, wanted, what)
     if isinstance(kind, Maybe):
         return coerce(t, unwrap(t, value), wanted, what)
-    if (kind, wanted) == (INT, FLOAT):
-        return _exact_float(t, value, what)
     if isinstance(kind, Record) and isinstance(wanted, Record) and kinds.unify(kind, wanted):
         return build(t, wanted, parts_of(value))
     if isinstance(kind, Sequence) and isinstance(wanted, Sequence) and wanted.item:
@@ -149,12 +156,6 @@ def _to_maybe(t: Context, value: Value, wanted: Maybe, what: str) -> Value:
 def is_large(t: Context, word: str) -> str:
     """Whether a float may not hold the integer exactly."""
     return t.code.let(f"icmp ugt i64 {t.code.let(f'add i64 {word}, {EXACT_INTS}')}, {2 * EXACT_INTS}")
-
-
-def _exact_float(t: Context, value: Value, what: str) -> Value:
-    message = f"{what} is a float, which cannot hold an integer beyond 2**53 exactly"
-    t.fail_if(is_large(t, value.word), OverflowError, message)
-    return Value(FLOAT, (t.code.let(f"sitofp i64 {value.word} to double"),))
 
 
 def widen_items(t: Context, sequence: Sequence, item: Kind) -> None:
@@ -200,6 +201,8 @@ def truth(t: Context, value: Value) -> str:
 
 def look_up(t: Context, index: str, options: list[Value]) -> Value:
     """The option at an index that is in range."""
+    if len(options) > _MOST_OPTIONS:
+        raise Refusal("it chooses among the items of a long tuple")
     kind: Kind | None = options[0].kind
     for option in options:
         kind = kind and kinds.unify(kind, option.kind)
@@ -226,7 +229,7 @@ def store(t: Context, value: Value, pointer: str) -> None:
 
 
 def read_attribute(t: Context, kind: Kind, pointer: str, writable: bool) -> Value:
-    if isinstance(kind, Sequence | kinds.Array):
+    if isinstance(kind, Sequence):
         return Value(replace(kind, writable=writable and kind.writable), (pointer,))
     if isinstance(kind, Record) and not (kind.flat and (kind.frozen or kind.cls in t.lessons.values)):
         return Value(Reference(kind, writable), (pointer,))

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import singledispatch
 from typing import Any
 
-from pydevs.compiler import (
+from pydevs.compiler.by_value import (
     arithmetic,
     attributes,
     containers,
@@ -20,10 +20,10 @@ from pydevs.compiler import (
     prelude,
     values,
 )
-from pydevs.compiler.annotations import kind_of
-from pydevs.compiler.code import Label
-from pydevs.compiler.context import Context, Sink
-from pydevs.compiler.kinds import Kind, Sequence, Static, Value
+from pydevs.compiler.by_value.annotations import kind_of
+from pydevs.compiler.by_value.code import Label
+from pydevs.compiler.by_value.context import Context, Sink
+from pydevs.compiler.by_value.kinds import Kind, Sequence, Static, Value
 from pydevs.compiler.refusal import Refusal
 
 MOST_DETAILS = 8  # see NativeContext
@@ -87,8 +87,6 @@ def assign(t: Context, target: ast.expr, value: Value) -> None:
 def _set_item(t: Context, owner: Value, index: Value, value: Value) -> None:
     if isinstance(owner.kind, Sequence):
         containers.set_item(t, owner, index, value)
-    elif isinstance(owner.kind, kinds.Array):
-        containers.set_element(t, containers.array_row(t, owner, index), value)
     elif owner.kind == kinds.OUTPUTS:
         ports.put_output(t, owner, index, value)
     else:

@@ -3,28 +3,31 @@
 from __future__ import annotations
 
 import enum
+import inspect
 import sys
 import typing
 from collections.abc import Callable, Iterator
 from functools import cache
-from types import UnionType
+from types import FunctionType, MemberDescriptorType, UnionType
 from typing import Any
 
 from pydevs import _core
-from pydevs.compiler import kinds
+from pydevs.compiler.by_value import kinds
+from pydevs.compiler.by_value.kinds import BOOL, FLOAT, INT, Kind, Record, Unusable
 from pydevs.compiler.dossier import Dossier
-from pydevs.compiler.kinds import BOOL, FLOAT, INT, Kind, Record, Unusable
 from pydevs.modelling.model import BaseDEVS
 from pydevs.modelling.port import Port
 from pydevs.modelling.random_generator import RandomGenerator
+from pydevs.modelling.random_stream import RandomStream
 
 _SCALARS: dict[object, kinds.Scalar] = {int: INT, float: FLOAT, bool: BOOL}
-_DTYPES = {"int64": INT, "float64": FLOAT, "bool": BOOL, "bool_": BOOL}
+_GENERATORS = ("dataclasses", "collections", "enum", "typing")  # their special methods do what is expected
+_HARMLESS = ("__init__", "__post_init__", "__str__", "__repr__", "__getnewargs__")
 _FLAT = "int, float, bool, an enum, or a tuple, named tuple or dataclass of those"
 _ADVICE: dict[object, str] = {
     str: "strings are not compiled; use an enum",
-    dict: "dicts are not compiled; use a list or a numpy array",
-    set: "sets are not compiled; use a list or a numpy array",
+    dict: "dicts are not compiled",
+    set: "sets are not compiled",
     list: "say what the list holds, as in list[int]",
     Port: "say what the port carries, as in Port[int]",
     RandomGenerator: "RandomGenerator is not compiled; use pydevs.RandomStream",
@@ -37,10 +40,6 @@ def kind_of(hint: Any, dossier: Dossier, within: tuple[type, ...] = ()) -> Kind:
         return _kind_of_class(hint, dossier, within)
     if origin in (typing.ClassVar, typing.Final):
         return kind_of(arguments[0], dossier, within)
-    if _is_array(origin) or _is_array(getattr(origin, "__value__", None)):
-        dtype = (*typing.get_args(arguments[-1]), arguments[-1])[0]
-        item = _DTYPES.get(getattr(dtype, "__name__", ""))
-        return kinds.Array(item) if item else _kind_of_class(sys.modules["numpy"].ndarray, dossier, within)
     parts = [kind_of(part, dossier, within) for part in arguments if part not in (type(None), ...)]
     is_sequence = origin in kinds.SEQUENCES or (origin is tuple and ... in arguments)
     if not (is_sequence or origin in (Port, tuple, typing.Union, UnionType)) or not parts:
@@ -59,21 +58,37 @@ def kind_of(hint: Any, dossier: Dossier, within: tuple[type, ...] = ()) -> Kind:
 
 def _reason(kind: Kind) -> str:
     if isinstance(kind, Record):
-        return "".join(map(_reason, kind.kinds))
+        pairs = zip(kind.names, kind.kinds, strict=True)
+        return "".join(f" in {kind}.{name}{_reason(part)}" for name, part in pairs if _reason(part))
     return f" ({kind.reason})" if isinstance(kind, Unusable) else ""
 
 
-def _is_array(hint: Any) -> bool:
-    return "numpy" in sys.modules and (typing.get_origin(hint) or hint) is sys.modules["numpy"].ndarray
+def _surprise_in(cls: type) -> str | None:
+    """Anything by which its instances could behave otherwise than their fields suggest."""
+    own = [base for base in cls.__mro__ if base.__module__ not in ("builtins", "enum", "typing")]
+    if sum("__dataclass_fields__" in vars(base) or "_fields" in vars(base) for base in own[1:]):
+        return "inherits fields"
+    if not all(one.init and one.compare for one in getattr(cls, "__dataclass_fields__", {}).values()):
+        return "has a field with options"
+    fields = {name for base in own for name in vars(base).get("__annotations__", ())}
+    for name, member in ((name, member) for base in own for name, member in vars(base).items()):
+        code = getattr(inspect.unwrap(member), "__code__", None) if type(member) is FunctionType else None
+        is_written = code is not None and code.co_filename != "<string>" and member.__module__ not in _GENERATORS
+        if is_written and name.startswith("__") and name.endswith("__") and name not in _HARMLESS:
+            return f"has a {name} of its own"
+        is_accessor = type(member) is MemberDescriptorType or type(member).__name__ == "_tuplegetter"
+        if name in fields and hasattr(type(member), "__get__") and not is_accessor:
+            return f"has a descriptor for {name}"
+    return None
 
 
 def _kind_of_class(cls: Any, dossier: Dossier, within: tuple[type, ...]) -> Kind:
-    if _is_array(cls):
-        return Unusable("annotate an array as NDArray[np.float64], NDArray[np.int64] or NDArray[np.bool_]")
     if not isinstance(cls, type) or cls is Any:
         return Unusable(f"{cls} is not a type that is compiled")
     if cls in _SCALARS or cls in _ADVICE:
         return _SCALARS.get(cls) or Unusable(_ADVICE[cls])
+    if cls is not RandomStream and (surprise := _surprise_in(cls)):
+        return Unusable(f"{cls.__name__} {surprise}")
     if issubclass(cls, enum.Enum):
         is_flag = issubclass(cls, enum.Flag)
         return Unusable("flags are not compiled; use an int") if is_flag else kinds.Choice(cls)
@@ -129,8 +144,6 @@ def schema_of(kind: Kind, treatment: Callable[[Record], str]) -> _core.Schema:
         return _core.Schema("optional", name, None, (), (value_schema(kind.inner),))
     if isinstance(kind, kinds.PortKind):
         return _core.Schema("port", name, None, (), (value_schema(kind.message),))
-    if isinstance(kind, kinds.Array):
-        return _core.Schema("array", name, None, (), (value_schema(kind.item),))
     if isinstance(kind, kinds.Sequence) and kind.item:
         return _core.Schema("sequence", name, kind.cls, (), (value_schema(kind.item),))
     assert isinstance(kind, Record)

@@ -11,12 +11,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from pydevs.compiler import arithmetic, containers, kinds, loops, ports, prelude, values
-from pydevs.compiler.arithmetic import floating
-from pydevs.compiler.code import real
-from pydevs.compiler.context import Context, Sink
-from pydevs.compiler.expressions import condition, merged
-from pydevs.compiler.kinds import BOOL, FLOAT, INT, NOTHING, Kind, Sequence, Value
+from pydevs.compiler.by_value import arithmetic, containers, kinds, loops, ports, prelude, values
+from pydevs.compiler.by_value.arithmetic import floating
+from pydevs.compiler.by_value.code import real
+from pydevs.compiler.by_value.context import Context, Sink
+from pydevs.compiler.by_value.expressions import condition, merged
+from pydevs.compiler.by_value.kinds import BOOL, FLOAT, INT, NOTHING, Kind, Sequence, Value
 from pydevs.compiler.refusal import Refusal
 
 Handler = Callable[[Context, ast.Call, Kind | None], Value]
@@ -39,14 +39,6 @@ def _simple(function: Callable[..., Value], *counts: int) -> Handler:
     return lambda t, node, wanted: function(t, *arguments_of(t, node, *counts or (1,)))
 
 
-def _unlike_numpy(t: Context, what: str) -> None:
-    text = f"{what} differs between Python's floats and numpy's, and this class uses both; write it out"
-    t.unlike_numpy.append(Refusal(text, t.trail()))
-
-
-# Numbers
-
-
 def _intrinsic(t: Context, name: str, *words: str) -> str:
     return t.code.call("double", f"llvm.{name}.f64", *(f"double {word}" for word in words))
 
@@ -61,7 +53,6 @@ def _round(t: Context, value: Value, digits: Value | None = None) -> Value:
         return _to_int("nearbyint", t, value)
     if digits.kind != INT or digits.known not in range(_MOST_DIGITS + 1):
         raise Refusal(f"round is compiled for a constant number of digits, from 0 to {_MOST_DIGITS}")
-    _unlike_numpy(t, "rounding to digits")
     value = arithmetic.number(t, value)
     if value.kind == INT:
         return value
@@ -117,8 +108,6 @@ def _scaled(factor: float, t: Context, value: Value) -> Value:
 def _len(t: Context, value: Value) -> Value:
     if value.kind == kinds.INPUTS:
         value = ports.reached_ports(t, with_messages=False)
-    if isinstance(value.kind, kinds.Array):
-        return Value(INT, (containers.array_length(t, value),))
     if containers.is_tuple(value.kind):
         return values.constant(t, len(values.parts_of(value)))
     if isinstance(value.kind, Sequence | kinds.Outputs):
@@ -182,7 +171,6 @@ def _sum(t: Context, node: ast.Call, wanted: Kind | None) -> Value:
     result = values.get_variable(t, total)
     if not compensates:
         return result
-    _unlike_numpy(t, "sum")
     error = Value(FLOAT, (code.load("double", lost),))
     mended = arithmetic.binary(t, ast.Add(), result, error)
     return Value(FLOAT, (code.select(_classify("olt", t, error).word, "double", mended.word, result.word),))
@@ -294,7 +282,7 @@ _WRITTEN_OUT: dict[str, tuple[Any, int]] = {
 
 def extend(t: Context, sequence: Value, node: ast.expr) -> None:
     if isinstance(node, ast.GeneratorExp | ast.Call):
-        return loops.for_each(t, node, lambda item: containers.push(t, sequence, item))
+        raise Refusal("it extends a list with items that may come from that list")
     more = t.evaluate(node, sequence.kind)
     source = loops.source_of_value(t, more)
     if isinstance(more.kind, Sequence):  # the length is read once, as it may be the same list

@@ -6,10 +6,10 @@ import ast
 import sys
 from collections.abc import Callable
 
-from pydevs.compiler import kinds, values
-from pydevs.compiler.code import real
-from pydevs.compiler.context import Context
-from pydevs.compiler.kinds import BOOL, FLOAT, INT, NONE, Maybe, Record, Value
+from pydevs.compiler.by_value import kinds, values
+from pydevs.compiler.by_value.code import real
+from pydevs.compiler.by_value.context import Context
+from pydevs.compiler.by_value.kinds import BOOL, FLOAT, INT, NONE, Maybe, Record, Value
 from pydevs.compiler.refusal import Refusal
 
 _OVERFLOW = "the result does not fit in the 64 bits of a compiled integer"

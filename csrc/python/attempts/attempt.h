@@ -1,0 +1,163 @@
+/* An attempt is one call of a model's method as machine code, on the model's own Python objects.
+ *
+ * It logs what it changes. If it meets anything that it cannot do exactly, the log is undone and Python makes
+ * the call instead, so errors, warnings and rare cases are Python's own. No code of the user's runs in it.
+ *
+ * Nothing is freed before an attempt ends. So all pointers that services take and return are borrowed.
+ * A service gives up by returning NULL or -1, with or without an exception.
+ */
+#ifndef PYDEVS_ATTEMPT_H
+#define PYDEVS_ATTEMPT_H
+
+#include "python/core.h"
+
+enum { MOST_ARGUMENTS = 64 };
+
+typedef struct Attempt Attempt;
+typedef struct Mutation Mutation;
+
+/* Returns -1 with an exception. */
+typedef int (*Undo)(const Attempt *attempt, const Mutation *change);
+
+struct Mutation {
+    Undo undo;
+    PyObject *subject, *old;
+    Word where; /* a name, a key, an index, or a number's former bits */
+};
+
+/* What outputFnc has returned. */
+typedef enum OutputForm { OUTPUT_OBJECT, OUTPUT_EMPTY, OUTPUT_ONE_VALUE, OUTPUT_ONE_BAG } OutputForm;
+
+#define FOR_EACH_KNOWN(X)                                                                                    \
+    X(rules) /* dict from rule_key() to the address of an Rule */                                       \
+    X(deque)                                                                                                 \
+    X(defaultdict)                                                                                           \
+    X(maxlen)                                                                                                \
+    X(append)                                                                                                \
+    X(appendleft)                                                                                            \
+    X(pop)                                                                                                   \
+    X(popleft)                                                                                               \
+    X(tuple_field) /* the class of a named tuple's descriptors */                                            \
+    X(enum_hash)                                                                                             \
+    X(enum_name)                                                                                             \
+    X(enum_value)
+
+/* An engine's. All zero is idle. */
+struct Attempt {
+    int64_t fuel; /* turns of loops until the next poll */
+    PyObject *model; /* borrowed */
+    VECTOR(Mutation) changes;
+    VECTOR(PyObject *) kept; /* owned: what was made or displaced */
+    bool has_extras;         /* one of the next four is in use */
+    bool paused_collector;
+    size_t bulk; /* items in the containers that were made */
+    ByteVector preserved;
+    PyObject *printed; /* owned list of texts, or NULL */
+    bool flushes, wants_poll;
+    unsigned pauses;
+    double first_polled;
+
+    /* The input is one message, until code asks for the dict. These are owned and may be NULL. */
+    PyObject *message, *bag, *inputs;
+    PyObject *inlet; /* borrowed */
+    PyObject *spare_bag, *spare_float;
+    bool is_classic;
+
+    double advance;
+    int64_t output_form;
+    PyObject *outlet, *output;
+    PyObject *receiver;                  /* goes with the callable that was last looked up; may be NULL */
+    PyObject *arguments[MOST_ARGUMENTS]; /* of a service that takes many */
+
+    PyObject *culprit; /* what it gave up on; may be NULL */
+    bool culprit_is_bound;
+    struct {
+#define DECLARE_KNOWN(name) PyObject *name;
+        FOR_EACH_KNOWN(DECLARE_KNOWN)
+    } known; /* owned; from pydevs.compiler.by_reference.rules */
+};
+
+/* A call of a function that is written in C. `items` starts with the receiver, if there is one. */
+typedef struct Call {
+    PyObject *callable, *keywords;
+    PyObject **items;
+    Py_ssize_t count; /* not counting the values of the keywords */
+    bool is_bound;    /* the callable has its receiver already */
+} Call;
+
+typedef PyObject *(*Rule)(Attempt *attempt, const Call *call);
+
+/* One place in the code, and what it found last time. That is borrowed, and holds while `version` does. */
+typedef struct Site {
+    PyObject *name;
+    uint64_t version; /* of a class, or of a module's variables */
+    Py_ssize_t offset;
+    uint64_t slot_version, plain_version; /* of a class that has it in a slot, or that has nothing in its way */
+    PyObject *found;
+    Py_ssize_t key_count;
+    const void *rule_key;
+    Rule operation;
+} Site;
+
+static inline PyObject *give_up(Attempt *attempt, void *culprit)
+{
+    attempt->culprit = culprit;
+    return NULL;
+}
+
+/* Takes over a reference, which is NULL after a failure, and returns it borrowed. */
+static inline PyObject *keep(Attempt *attempt, PyObject *object)
+{
+    if (UNLIKELY(object && VECTOR_PUSH(attempt->kept, object) < 0))
+        Py_CLEAR(object);
+    return object;
+}
+
+/* Before a change: makes sure that noting it cannot fail. */
+static inline bool has_room(Attempt *attempt)
+{
+    return VECTOR_RESERVE(attempt->changes, attempt->changes.count + 1) == 0 &&
+           VECTOR_RESERVE(attempt->kept, attempt->kept.count + 1) == 0;
+}
+
+/* After a change. Takes over `change.old`, which may be NULL. */
+static inline void note_mutation(Attempt *attempt, Mutation change)
+{
+    attempt->changes.items[attempt->changes.count++] = change;
+    if (change.old)
+        attempt->kept.items[attempt->kept.count++] = change.old;
+}
+
+/* attempt.c */
+
+/* Before making a container, since a collection could run the user's finalizers. */
+void attempt_pause_collector(Attempt *attempt);
+/* As `keep`, for what may be large. */
+PyObject *keep_bulk(Attempt *attempt, PyObject *object);
+/* Notes the bytes of a random generator. */
+int attempt_preserve(Attempt *attempt, PyObject *generator);
+int attempt_poll(Attempt *attempt);
+/* Returns 1 if the changes stand, 0 if they are to be undone, and -1 if they stand but printing failed. */
+int attempt_commit_slowly(Attempt *attempt);
+/* Clears the exception, unless it is one like KeyboardInterrupt; then it returns -1. */
+int attempt_undo(Attempt *attempt);
+int attempt_learn(Attempt *attempt, PyObject *known);
+void attempt_clear(Attempt *attempt);
+
+static inline int attempt_commit(Attempt *attempt)
+{
+    if (UNLIKELY(attempt->has_extras))
+        return attempt_commit_slowly(attempt);
+    size_t count = attempt->kept.count;
+    for (size_t i = 0; i < count; i++) {
+        const PyObject *object = attempt->kept.items[i];
+        if (Py_REFCNT(object) <= (Py_ssize_t)count && !PyFloat_CheckExact(object) && !PyLong_CheckExact(object))
+            return attempt_commit_slowly(attempt);
+    }
+    for (size_t i = 0; i < count; i++)
+        Py_DECREF(attempt->kept.items[i]);
+    attempt->changes.count = attempt->kept.count = 0;
+    return 1;
+}
+
+#endif

@@ -1,0 +1,275 @@
+/* The behaviour table of Python models whose class may have machine code. */
+#include "python/engine/behaviour.h"
+
+#include "python/attempts/class_code.h"
+#include "python/attempts/services.h"
+#include "python/engine/messages.h"
+
+/* Inputs */
+
+static PyObject *sole_input(Attempt *attempt)
+{
+    if (attempt->is_classic || attempt->bag)
+        return attempt->is_classic ? attempt->message : attempt->bag;
+    if (LIKELY(attempt->spare_bag)) {
+        attempt->bag = attempt->spare_bag;
+        attempt->spare_bag = NULL;
+    } else {
+        attempt_pause_collector(attempt);
+        if (!(attempt->bag = PyList_New(1)))
+            return NULL;
+    }
+    Py_XSETREF(PyList_GET_ITEM(attempt->bag, 0), attempt->message);
+    attempt->message = NULL;
+    return attempt->bag;
+}
+
+PyObject *inputs_dict(Attempt *attempt)
+{
+    if (attempt->inputs)
+        return attempt->inputs;
+    attempt_pause_collector(attempt);
+    PyObject *value = sole_input(attempt);
+    return attempt->inputs = value ? Py_BuildValue("{OO}", attempt->inlet, value) : NULL;
+}
+
+void *input_at(Attempt *attempt, PyObject *port)
+{
+    if (LIKELY(!attempt->inputs && port == attempt->inlet))
+        return sole_input(attempt);
+    if (!is_plain_key(attempt, port))
+        return NULL;
+    PyObject *value = attempt->inputs ? PyDict_GetItemWithError(attempt->inputs, port) : NULL;
+    return value || PyErr_Occurred() ? (void *)value : attempt;
+}
+
+static inline int open_inputs(EngineObject *engine, ModelObject *model, uint32_t inbox)
+{
+    Attempt *attempt = &engine->attempt;
+    const Delivery *delivery = &engine->kernel.deliveries.items[inbox];
+    PyObject *port = delivery->inlet;
+    if (UNLIKELY(delivery->next != NO_DELIVERY || delivery->count != 1 || engine->kernel.host.after_transition ||
+                 (engine->on_rank && engine->copy_mode != COPY_PICKLE) ||
+                 Py_TYPE(port)->tp_richcompare != PyBaseObject_Type.tp_richcompare ||
+                 Py_TYPE(port)->tp_hash != PyBaseObject_Type.tp_hash || model->my_input))
+        return (attempt->inputs = python_open_inputs(engine, model, inbox)) ? 0 : -1;
+    attempt->message = engine_copy_message(engine, engine->kernel.messages.items[delivery->first].word.pointer);
+    if (UNLIKELY(!attempt->message))
+        return engine_blame(engine, "copy", model, port, NULL);
+    attempt->inlet = port;
+    attempt->is_classic = engine->classic;
+    return 0;
+}
+
+/* Python code may look at my_input. */
+static int show_inputs(EngineObject *engine, ModelObject *model)
+{
+    Attempt *attempt = &engine->attempt;
+    if (!attempt->inlet || model->my_input)
+        return 0;
+    PyObject *inputs = inputs_dict(attempt);
+    int status = attempt_undo(attempt); /* there is nothing to undo, but the collector was paused */
+    return inputs && status == 0 ? python_store_input(engine, model, inputs) : -1;
+}
+
+static inline void close_inputs(Attempt *attempt)
+{
+    PyObject *bag = attempt->bag;
+    attempt->inlet = attempt->bag = NULL;
+    Py_CLEAR(attempt->message);
+    Py_CLEAR(attempt->inputs);
+    if (bag && LIKELY(Py_REFCNT(bag) == 1 && PyList_GET_SIZE(bag) == 1 && !attempt->spare_bag)) {
+        attempt->spare_bag = bag;
+        Py_SETREF(PyList_GET_ITEM(bag, 0), Py_NewRef(Py_None));
+    } else {
+        Py_XDECREF(bag);
+    }
+}
+
+static inline int set_elapsed(Attempt *attempt, ModelObject *model, TransitionKind kind, double elapsed)
+{
+    PyObject *old = model->elapsed, *value;
+    bool is_spare = old && Py_REFCNT(old) == 1 && PyFloat_CheckExact(old);
+    if (kind != TRANSITION_EXTERNAL || !(is_spare || attempt->spare_float)) {
+        if (UNLIKELY(!(value = elapsed_object(kind, elapsed))))
+            return -1;
+    } else {
+        value = is_spare ? old : attempt->spare_float;
+        ((PyFloatObject *)value)->ob_fval = elapsed;
+        if (is_spare)
+            return 0;
+        attempt->spare_float = NULL;
+    }
+    model->elapsed = value;
+    if (is_spare && !attempt->spare_float)
+        attempt->spare_float = old;
+    else
+        Py_XDECREF(old);
+    return 0;
+}
+
+/* Attempts, and calls in Python */
+
+typedef enum Outcome { FAILED = -1, DONE, LEFT_TO_PYTHON } Outcome;
+
+/* It may translate the class, which takes effect at the next call. `exit` is 0 if there was no attempt. */
+static int review(const EngineObject *engine, ModelObject *model, int exit, PyObject *culprit, bool is_bound)
+{
+    return discard(PyObject_CallMethod((PyObject *)model->code, "review", "OiOOdd", model, exit, culprit ? culprit : Py_None,
+                                       is_bound ? Py_True : Py_False, engine->kernel.clock.time, engine->horizon));
+}
+
+static __attribute__((noinline)) Outcome hand_back(EngineObject *engine, ModelObject *model, Callback callback, int exit)
+{
+    Attempt *attempt = &engine->attempt;
+    ClassCode *code = model->code;
+    PyObject *culprit = Py_XNewRef(exit && PyErr_Occurred() ? PyErr_Occurred() : attempt->culprit);
+    bool is_bound = attempt->culprit_is_bound;
+    attempt->culprit_is_bound = false;
+    int status = exit ? attempt_undo(attempt) : 0;
+    code->given_up[callback] += exit != 0;
+    code->in_python[callback]++;
+    if (status == 0 && --code->countdown < 0)
+        status = review(engine, model, exit, exit ? culprit : NULL, is_bound);
+    Py_XDECREF(culprit);
+    attempt->culprit = NULL;
+    return status < 0 || show_inputs(engine, model) < 0 ? FAILED : LEFT_TO_PYTHON;
+}
+
+enum { AT_THE_END = -1 }; /* the exit of an attempt that could not be committed */
+
+/* An output's port and message are held from here on. */
+static ALWAYS_INLINE Outcome attempt_call(EngineObject *engine, ModelObject *model, Callback callback)
+{
+    Attempt *attempt = &engine->attempt;
+    Entry entry = class_code_entry(model->code, model, callback);
+    attempt->culprit = NULL;
+    if (UNLIKELY(!entry))
+        return hand_back(engine, model, callback, 0);
+    model->code->attempted[callback]++;
+    attempt->model = (PyObject *)model;
+    int exit = entry(attempt, model);
+    if (UNLIKELY(exit))
+        return hand_back(engine, model, callback, exit);
+    if (callback == CALLBACK_OUTPUT) {
+        Py_XINCREF(attempt->outlet);
+        Py_XINCREF(attempt->output);
+    }
+    int committed = attempt_commit(attempt);
+    if (LIKELY(committed > 0 && !attempt->wants_poll))
+        return DONE;
+    if (committed > 0) {
+        attempt->wants_poll = false;
+        if (engine_poll(&engine->kernel) == 0)
+            return DONE;
+    }
+    if (callback == CALLBACK_OUTPUT) {
+        Py_XDECREF(attempt->outlet);
+        Py_XDECREF(attempt->output);
+    }
+    return committed == 0 ? hand_back(engine, model, callback, AT_THE_END) : FAILED;
+}
+
+/* The last call before a review is timed. */
+static inline double start_timing(const ClassCode *code)
+{
+    return UNLIKELY(code->countdown == 0) ? monotonic_seconds() : 0;
+}
+
+static inline int end_timing(ClassCode *code, double began, int status)
+{
+    if (UNLIKELY(began))
+        code->seconds = monotonic_seconds() - began;
+    return status;
+}
+
+static int emit(EngineObject *engine, ModelObject *model)
+{
+    const Attempt *attempt = &engine->attempt;
+    PyObject *port = attempt->outlet, *value = attempt->output;
+    int64_t form = attempt->output_form;
+    if (LIKELY(form == (engine->classic ? OUTPUT_ONE_VALUE : OUTPUT_ONE_BAG)))
+        return python_emit_message(engine, model, port, value);
+    PyObject *outputs = form == OUTPUT_OBJECT  ? Py_NewRef(value)
+                        : form == OUTPUT_EMPTY ? PyDict_New()
+                                               : Py_BuildValue(form == OUTPUT_ONE_BAG ? "{O[O]}" : "{OO}", port, value);
+    Py_XDECREF(port);
+    Py_XDECREF(value);
+    return python_emit(engine, model, outputs);
+}
+
+static int output(void *self, Kernel *kernel)
+{
+    EngineObject *engine = engine_of(kernel);
+    ModelObject *model = self;
+    Outcome outcome = attempt_call(engine, model, CALLBACK_OUTPUT);
+    if (LIKELY(outcome == DONE))
+        return emit(engine, model);
+    if (outcome == FAILED)
+        return engine_blame(engine, "outputFnc", model, NULL, NULL);
+    ClassCode *code = model->code;
+    double began = start_timing(code);
+    return end_timing(code, began, python_output(model, kernel));
+}
+
+static ALWAYS_INLINE int advance_time(EngineObject *engine, ModelObject *model, double *advance)
+{
+    Outcome outcome = attempt_call(engine, model, CALLBACK_TIME_ADVANCE);
+    if (LIKELY(outcome == DONE)) {
+        *advance = engine->attempt.advance;
+        return 0;
+    }
+    if (outcome == FAILED)
+        return engine_blame(engine, "timeAdvance", model, NULL, NULL);
+    ClassCode *code = model->code;
+    double began = start_timing(code);
+    return end_timing(code, began, python_ask_advance(engine, model, advance));
+}
+
+static int time_advance(void *model, Kernel *kernel, double *advance)
+{
+    if (advance_time(engine_of(kernel), model, advance) < 0)
+        return -1;
+    python_end_advance(engine_of(kernel), model);
+    return 0;
+}
+
+static inline int transition(EngineObject *engine, ModelObject *model, TransitionKind kind, double elapsed)
+{
+    Attempt *attempt = &engine->attempt;
+    Outcome outcome = set_elapsed(attempt, model, kind, elapsed) < 0 ? FAILED : attempt_call(engine, model, (Callback)kind);
+    if (LIKELY(outcome != LEFT_TO_PYTHON))
+        return python_end_transition(engine, model, kind, outcome == DONE ? 0 : -1);
+    ClassCode *code = model->code;
+    double began = start_timing(code);
+    return end_timing(code, began, python_call_transition(engine, model, kind, attempt->inputs));
+}
+
+static int transition_and_advance(void *self, Kernel *kernel, TransitionKind kind, double elapsed, uint32_t inbox,
+                                  double *advance)
+{
+    EngineObject *engine = engine_of(kernel);
+    ModelObject *model = self;
+    if (UNLIKELY(!model_is_plain(model)))
+        return python_behaviour.transition(model, kernel, kind, elapsed, inbox) < 0 ? -1 : time_advance(model, kernel, advance);
+    const Atomic *atomic = model->atomic;
+    int status = kind == TRANSITION_INTERNAL ? 0 : open_inputs(engine, model, inbox);
+    if (LIKELY(status == 0))
+        status = transition(engine, model, kind, elapsed);
+    /* A model that has removed itself has another table by now. */
+    if (LIKELY(status == 0))
+        status = LIKELY(atomic->behaviour == &attempt_behaviour) ? advance_time(engine, model, advance)
+                                                                 : atomic->behaviour->time_advance(atomic->model, kernel, advance);
+    if (kind != TRANSITION_INTERNAL)
+        close_inputs(&engine->attempt);
+    if (LIKELY(status == 0 && model->atomic))
+        python_end_advance(engine, model);
+    return status;
+}
+
+const Behaviour attempt_behaviour = {
+    .output = output,
+    .time_advance = time_advance,
+    .transition_and_advance = transition_and_advance,
+    PYTHON_STATE_SAVING,
+};

@@ -1,0 +1,125 @@
+/* What the translator needs to know of this extension and of the interpreter. */
+#include "python/attempts/services.h"
+
+#include "python/attempts/class_code.h"
+#include "python/models/model.h"
+
+#define FOR_EACH_SERVICE(X)                                                                                  \
+    X(long_value) X(exact_double) X(advance_value) X(box_int) X(box_float) X(get_attribute) X(set_attribute) \
+    X(set_int) X(set_float) X(set_plainly) X(find_method) X(find_inherited) X(unbind) X(reject) X(find_hook)           \
+    X(get_global) X(set_cell) X(find_new) X(find_init) X(new_instance) X(is_plain_key) X(truth) X(compare)   \
+    X(binary) X(unary) X(text_of) X(is_instance) X(length) X(get_item) X(get_index) X(set_item)              \
+    X(delete_item) X(contains) X(iterate) X(next_item) X(unpack) X(new_list) X(new_tuple) X(new_dict)        \
+    X(call_builtin) X(sort_by_keys) X(input_at) X(inputs_dict) X(attempt_poll)
+
+static PyObject *list_services(PyObject *module, PyObject *unused)
+{
+#define NAMED(name) , #name, (unsigned long long)(uintptr_t)(name)
+#define FORMAT(name) "sK"
+    return Py_BuildValue("{" FOR_EACH_SERVICE(FORMAT) "}" FOR_EACH_SERVICE(NAMED));
+}
+
+static PyObject *list_layout(PyObject *module, PyObject *unused)
+{
+#define FIELD(type, field) {#field, (Py_ssize_t)offsetof(type, field)}
+    const struct {
+        const char *name;
+        Py_ssize_t number;
+    } facts[] = {
+        FIELD(Attempt, fuel),
+        FIELD(Attempt, advance),
+        FIELD(Attempt, output_form),
+        FIELD(Attempt, outlet),
+        FIELD(Attempt, output),
+        FIELD(Attempt, receiver),
+        FIELD(Attempt, arguments),
+        FIELD(Site, version),
+        FIELD(Site, offset),
+        FIELD(Site, found),
+        FIELD(ModelObject, state),
+        FIELD(ModelObject, elapsed),
+        FIELD(PyObject, ob_type),
+        FIELD(PyVarObject, ob_size),
+        FIELD(PyFloatObject, ob_fval),
+        FIELD(PyTupleObject, ob_item),
+        FIELD(PyCellObject, ob_ref),
+        FIELD(PyTypeObject, tp_version_tag),
+        FIELD(PyTypeObject, tp_hash),
+        FIELD(PyFunctionObject, func_code),
+        FIELD(PyFunctionObject, func_globals),
+        FIELD(PyFunctionObject, func_closure),
+        FIELD(PyFunctionObject, func_defaults),
+        FIELD(PyFunctionObject, func_kwdefaults),
+        {"list_items", offsetof(PyListObject, ob_item)},
+        {"digits", sizeof(PyVarObject)},
+        {"one_digit", one_digit_mark()},
+        {"dict_version", dict_version_offset()},
+        {"values", instance_values_offset()},
+        {"values_mask", instance_values_mask()},
+        {"site_size", sizeof(Site)},
+        {"most_arguments", MOST_ARGUMENTS},
+    };
+    PyObject *table = PyDict_New();
+    for (size_t i = 0; table && i < Py_ARRAY_LENGTH(facts); i++) {
+        PyObject *number = PyLong_FromSsize_t(facts[i].number);
+        if (!number || PyDict_SetItemString(table, facts[i].name, number) < 0)
+            Py_CLEAR(table);
+        Py_XDECREF(number);
+    }
+    return table;
+}
+
+static PyObject *operations(PyObject *module, PyObject *unused)
+{
+    return list_operations();
+}
+
+static PyObject *key_of_rule(PyObject *module, PyObject *callable)
+{
+    return PyLong_FromVoidPtr((void *)rule_key(callable));
+}
+
+static const char SITES[] = "pydevs.Sites";
+
+static void free_sites(PyObject *capsule)
+{
+    Py_XDECREF((PyObject *)PyCapsule_GetContext(capsule));
+    free(PyCapsule_GetPointer(capsule, SITES));
+}
+
+/* Returns what owns them, and their address. */
+static PyObject *new_sites(PyObject *module, PyObject *names)
+{
+    if (!PyTuple_CheckExact(names))
+        return PyErr_Format(PyExc_TypeError, "new_sites takes a tuple of names");
+    Site *sites = calloc((size_t)PyTuple_GET_SIZE(names) + 1, sizeof *sites);
+    PyObject *capsule = sites ? PyCapsule_New(sites, SITES, free_sites) : PyErr_NoMemory();
+    if (!capsule) {
+        free(sites);
+        return NULL;
+    }
+    PyCapsule_SetContext(capsule, Py_NewRef(names));
+    for (Py_ssize_t i = 0; i < PyTuple_GET_SIZE(names); i++)
+        sites[i] = new_site(PyTuple_GET_ITEM(names, i));
+    return Py_BuildValue("(NN)", capsule, PyLong_FromVoidPtr(sites));
+}
+
+/* Unlike vars(), this leaves an instance without the __dict__ that would slow it down. */
+static PyObject *own_attribute(PyObject *module, PyObject *args)
+{
+    PyObject *object, *name, *absent;
+    if (!PyArg_ParseTuple(args, "OUO", &object, &name, &absent))
+        return NULL;
+    PyObject *value = instance_own(object, name);
+    return Py_XNewRef(value || PyErr_Occurred() ? value : absent);
+}
+
+PyMethodDef attempt_functions[] = {
+    {"attempt_services", list_services, METH_NOARGS, NULL},
+    {"attempt_layout", list_layout, METH_NOARGS, NULL},
+    {"attempt_operations", operations, METH_NOARGS, NULL},
+    {"rule_key", key_of_rule, METH_O, NULL},
+    {"new_sites", new_sites, METH_O, NULL},
+    {"own_attribute", own_attribute, METH_VARARGS, NULL},
+    {0},
+};

@@ -1,0 +1,140 @@
+/* What machine code calls during an attempt. pydevs/compiler/by_reference/services.py has the same signatures. */
+#ifndef PYDEVS_ATTEMPT_SERVICES_H
+#define PYDEVS_ATTEMPT_SERVICES_H
+
+#include "python/attempts/attempt.h"
+
+/* One that has found nothing yet. */
+static inline Site new_site(PyObject *name)
+{
+    return (Site){.name = name, .version = UINT64_MAX, .slot_version = UINT64_MAX, .plain_version = UINT64_MAX};
+}
+
+static inline bool is_deque(const Attempt *attempt, const PyObject *object)
+{
+    return Py_IS_TYPE(object, (PyTypeObject *)attempt->known.deque);
+}
+
+static inline bool is_dict(const Attempt *attempt, const PyObject *object)
+{
+    return PyDict_CheckExact(object) || Py_IS_TYPE(object, (PyTypeObject *)attempt->known.defaultdict);
+}
+
+/* boxes.c: a number is a machine word, and has a `box` if it is also an object. Otherwise that is NULL. */
+
+/* INT64_MIN for all else. */
+int64_t long_value(PyObject *object);
+/* NaN unless it is a float, or an int that a float holds exactly. */
+double exact_double(PyObject *object);
+/* NaN unless the kernel would take it as a time advance without running Python code. */
+double advance_value(PyObject *object);
+PyObject *box_int(Attempt *attempt, int64_t value, PyObject *box);
+PyObject *box_float(Attempt *attempt, double value, PyObject *box);
+/* These change a number that has one holder, unless it is among the first `pinned` arguments. */
+bool reuse_int(Attempt *attempt, PyObject *old, int64_t value, int64_t pinned);
+bool reuse_float(Attempt *attempt, PyObject *old, double value, int64_t pinned);
+/* The word after the head of an int with one positive digit. */
+Py_ssize_t one_digit_mark(void);
+
+/* attributes.c */
+
+typedef enum Hook { HOOK_SPECIAL, HOOK_GETTER, HOOK_SETTER, HOOK_TEXT, HOOK_FORMAT } Hook;
+
+PyObject *get_attribute(Attempt *attempt, Site *site, PyObject *object);
+/* These return the value as an object. */
+PyObject *set_attribute(Attempt *attempt, Site *site, PyObject *object, PyObject *value);
+PyObject *set_int(Attempt *attempt, Site *site, PyObject *object, int64_t value, PyObject *box, int64_t pinned);
+PyObject *set_float(Attempt *attempt, Site *site, PyObject *object, double value, PyObject *box,
+                    int64_t pinned);
+/* As object.__setattr__ does, whatever the class's own method. */
+PyObject *set_plainly(Attempt *attempt, Site *site, PyObject *object, PyObject *value);
+/* These three return a callable, and set the attempt's `receiver`. */
+PyObject *find_method(Attempt *attempt, Site *site, PyObject *object);
+PyObject *find_inherited(Attempt *attempt, Site *site, PyObject *cls, PyObject *object);
+PyObject *unbind(Attempt *attempt, PyObject *callable);
+/* Gives up on a callable that the code has no way for. */
+PyObject *reject(Attempt *attempt, PyObject *callable, PyObject *receiver);
+/* The Python function that the object's class would call, or None. */
+PyObject *find_hook(Site *site, PyObject *object, int64_t hook);
+PyObject *get_global(Site *site, PyObject *globals, PyObject *builtins);
+PyObject *set_cell(Attempt *attempt, PyObject *cell, PyObject *value);
+/* Each returns the Python function that calling the class runs, or None if it has none. */
+PyObject *find_new(Attempt *attempt, PyObject *cls);
+PyObject *find_init(Attempt *attempt, PyObject *cls);
+PyObject *new_instance(Attempt *attempt, PyObject *cls);
+/* The offset in a dict of a number that grows with each change, or 0. */
+Py_ssize_t dict_version_offset(void);
+
+/* operators.c */
+
+bool is_numpy(const PyObject *object, const char *name);
+/* Whether it holds only numbers, texts and built-in containers, so that no method of the user's comes in. */
+bool is_plain_data(Attempt *attempt, PyObject *object);
+bool is_plain_key(Attempt *attempt, PyObject *key);
+int truth(Attempt *attempt, PyObject *object);
+PyObject *compare(Attempt *attempt, PyObject *left, PyObject *right, int64_t how);
+/* As containers compare their items. */
+int is_same_item(Attempt *attempt, PyObject *left, PyObject *right);
+/* `how` is an index into the operators of pydevs/compiler/by_reference/bytecode.py. */
+PyObject *binary(Attempt *attempt, PyObject *left, PyObject *right, int64_t how, int64_t in_place);
+PyObject *unary(Attempt *attempt, PyObject *operand, int64_t how);
+PyObject *text_of(Attempt *attempt, PyObject *object, int64_t hook);
+int is_instance(Attempt *attempt, PyObject *object, PyObject *classes);
+
+/* items.c */
+
+/* Whether it is a built-in container, whose items can be gone through without the user's code. */
+bool is_container(const Attempt *attempt, PyObject *object);
+int64_t length(Attempt *attempt, PyObject *container);
+PyObject *get_item(Attempt *attempt, PyObject *container, PyObject *key);
+PyObject *get_index(Attempt *attempt, PyObject *container, int64_t index);
+PyObject *set_item(Attempt *attempt, PyObject *container, PyObject *key, PyObject *value);
+PyObject *delete_item(Attempt *attempt, PyObject *container, PyObject *key);
+int contains(Attempt *attempt, PyObject *container, PyObject *item);
+/* The index in a list, tuple or deque: -1 if it is absent, -2 to give up. */
+Py_ssize_t find_item(Attempt *attempt, PyObject *sequence, PyObject *item);
+/* A list or tuple, or else a new iterator. */
+PyObject *iterate(Attempt *attempt, PyObject *container);
+/* At the end it returns the attempt's own address. */
+void *next_item(Attempt *attempt, PyObject *iterated, int64_t index);
+/* A list or tuple with that many items. */
+PyObject *unpack(Attempt *attempt, PyObject *container, int64_t count);
+/* Of the first `count` arguments. */
+PyObject *new_list(Attempt *attempt, int64_t count);
+PyObject *new_tuple(Attempt *attempt, int64_t count);
+PyObject *new_dict(Attempt *attempt);
+
+/* changes.c: changes to lists, deques and dicts, with how they are undone. They return None or what they took. */
+
+PyObject *sequence_append(Attempt *attempt, PyObject *sequence, PyObject *item, bool at_front);
+PyObject *sequence_extend(Attempt *attempt, PyObject *sequence, PyObject *items);
+PyObject *sequence_insert(Attempt *attempt, PyObject *sequence, Py_ssize_t index, PyObject *item);
+PyObject *sequence_take(Attempt *attempt, PyObject *sequence, Py_ssize_t index);
+PyObject *sequence_replace(Attempt *attempt, PyObject *sequence, Py_ssize_t index, PyObject *item);
+PyObject *dict_put(Attempt *attempt, PyObject *dict, PyObject *key, PyObject *value);
+PyObject *dict_take(Attempt *attempt, PyObject *dict, PyObject *key);
+/* Before any other change to one of the three. It takes time for each item. */
+int note_contents(Attempt *attempt, PyObject *container);
+
+/* builtins.c */
+
+/* The arguments are the receiver or NULL, then `count` values, of which the last go with the `keywords`. */
+PyObject *call_builtin(Attempt *attempt, Site *site, PyObject *callable, int64_t count, PyObject *keywords);
+/* What tells a function that is written in C from all others, bound or not. */
+const void *rule_key(PyObject *callable);
+/* A new dict of addresses by name. */
+PyObject *list_operations(void);
+
+/* sorting.c */
+
+/* A new list of the items, in the order of their keys. Both are lists. */
+PyObject *sort_by_keys(Attempt *attempt, PyObject *items, PyObject *keys, int64_t reverse);
+extern PyTypeObject SortKeyType;
+
+/* behaviour.c */
+
+/* `inputs[port]`. If the port is absent, it returns the attempt's own address. */
+void *input_at(Attempt *attempt, PyObject *port);
+PyObject *inputs_dict(Attempt *attempt);
+
+#endif

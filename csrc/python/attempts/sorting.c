@@ -1,0 +1,52 @@
+/* Python's own sort, on keys that give up rather than run a comparison of the user's. */
+#include "python/attempts/services.h"
+
+/* It lives only during a sort, and borrows its fields. */
+typedef struct {
+    PyObject ob_base;
+    Attempt *attempt;
+    PyObject *key, *item;
+} SortKey;
+
+static PyObject *compare_keys(PyObject *left, PyObject *right, int how)
+{
+    const SortKey *one = (SortKey *)left, *other = (SortKey *)right;
+    PyObject *answer = compare(one->attempt, one->key, other->key, how);
+    if (!answer && !PyErr_Occurred())
+        PyErr_SetString(PyExc_TypeError, "the keys have methods of their own");
+    return Py_XNewRef(answer);
+}
+
+PyTypeObject SortKeyType = {
+    .ob_base = {PyObject_HEAD_INIT(NULL) 0},
+    .tp_name = "pydevs._core.SortKey",
+    .tp_basicsize = sizeof(SortKey),
+    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_DISALLOW_INSTANTIATION,
+    .tp_richcompare = compare_keys,
+};
+
+PyObject *sort_by_keys(Attempt *attempt, PyObject *items, PyObject *keys, int64_t reverse)
+{
+    if (!PyList_CheckExact(items) || !PyList_CheckExact(keys) || Py_SIZE(items) != Py_SIZE(keys))
+        return NULL;
+    attempt_pause_collector(attempt);
+    PyObject *sorted = keep_bulk(attempt, PyList_New(Py_SIZE(items)));
+    for (Py_ssize_t i = 0; sorted && i < Py_SIZE(items); i++) {
+        SortKey *key = PyObject_New(SortKey, &SortKeyType);
+        if (!key)
+            return NULL;
+        key->attempt = attempt;
+        key->key = PyList_GET_ITEM(keys, i);
+        key->item = PyList_GET_ITEM(items, i);
+        PyList_SET_ITEM(sorted, i, (PyObject *)key);
+    }
+    /* Reversing before and after keeps equal items in their order, as list.sort does. */
+    if (!sorted || (reverse && PyList_Reverse(sorted) < 0) || PyList_Sort(sorted) < 0 ||
+        (reverse && PyList_Reverse(sorted) < 0)) {
+        attempt->culprit_is_bound = false;
+        return NULL;
+    }
+    for (Py_ssize_t i = 0; i < Py_SIZE(sorted); i++)
+        Py_SETREF(PyList_GET_ITEM(sorted, i), Py_NewRef(((SortKey *)PyList_GET_ITEM(sorted, i))->item));
+    return sorted;
+}

@@ -1,0 +1,220 @@
+"""Operators. Ints of 64 bits and floats are computed in line, and all else by Python's own C functions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from pydevs.compiler.by_reference import calls
+from pydevs.compiler.by_reference.boxing import box, from_pointer
+from pydevs.compiler.by_reference.bytecode import COMPARISONS, OPERATORS, UNARY
+from pydevs.compiler.by_reference.explorer import Explorer, Finished
+from pydevs.compiler.by_reference.form import FALSE, REAL, STATUS, TRUE, TRUTH, WHOLE, Operand, real, whole
+from pydevs.compiler.by_reference.guesses import UNKNOWN
+from pydevs.compiler.by_reference.state import NUMBERS, Kind, Value
+
+_NO_INT, _LARGEST_EXACT = whole(-(2**63)), 2**53
+_ON_INTS = {"+": "add", "-": "sub", "*": "mul", "&": "and", "|": "or", "^": "xor"}
+_ON_FLOATS = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
+_INT_TESTS = dict(zip(COMPARISONS, ("slt", "sle", "eq", "ne", "sgt", "sge"), strict=True))
+_FLOAT_TESTS = dict(zip(COMPARISONS, ("olt", "ole", "oeq", "une", "ogt", "oge"), strict=True))
+_SPECIAL = dict(zip(COMPARISONS, ("__lt__", "__le__", "__eq__", "__ne__", "__gt__", "__ge__"), strict=True))
+
+# Takes the words of the operands, and the label of the general way for what it cannot do.
+Computation = Callable[[list[Operand], str], Value]
+
+
+def _kinds(t: Explorer, value: Value) -> tuple[Kind, ...]:
+    """Those for which it is worth having code."""
+    if value.kind is not Kind.OBJECT:
+        return (value.kind,) if value.kind in NUMBERS else ()
+    if t.state.is_cold or t.is_constant(value):
+        return ()
+    if value.guess is UNKNOWN or value.guess is None:
+        return NUMBERS
+    if type(value.guess) is int:  # sums often start as 0, and times as whole numbers
+        return NUMBERS if value.guess == 0 else (Kind.INT,)
+    if type(value.guess) is float:
+        return NUMBERS if math.isinf(value.guess) else (Kind.FLOAT,)
+    return ()
+
+
+def int_word(t: Explorer, value: Value, otherwise: str) -> Operand:
+    if value.kind is Kind.INT:
+        return value.word
+    word = t.call("int_of", box(t, value))
+    t.go_on_if(t.test(word, "ne", _NO_INT), otherwise)
+    return word
+
+
+def _float_word(t: Explorer, value: Value, otherwise: str) -> Operand:
+    if value.kind is Kind.FLOAT:
+        return value.word
+    t.go_on_if(t.has_type(value.word, float), otherwise)
+    return t.load(value.word, "ob_fval", REAL)
+
+
+def _converted(t: Explorer, word: Operand, otherwise: str) -> Operand:
+    shifted = t.emit(WHOLE, "add", word, whole(_LARGEST_EXACT))
+    t.go_on_if(t.test(shifted, "ule", whole(2 * _LARGEST_EXACT)), otherwise)
+    return t.emit(REAL, "sitofp", word)
+
+
+def _number_word(t: Explorer, value: Value, otherwise: str) -> Operand:
+    """An int or a float, as a float."""
+    if value.kind in NUMBERS:
+        return value.word if value.kind is Kind.FLOAT else _converted(t, value.word, otherwise)
+    word = t.call("number_of", value.word)
+    t.go_on_if(t.test(word, "ord", word), otherwise)
+    return word
+
+
+def _ways(t: Explorer, values: list[Value], as_floats: bool) -> list[list[Callable[..., Operand]]]:
+    """For each way, how each operand is read. In a way with floats, at least one must really be a float."""
+    kinds = [_kinds(t, value) for value in values]
+    if not all(kinds):
+        return []
+    if as_floats:
+        return [[_number_word] * len(values)]
+    ways: list[list[Callable[..., Operand]]] = [[int_word] * len(values)] * all(Kind.INT in k for k in kinds)
+    floats = [i for i, value in enumerate(values) if value.kind is Kind.FLOAT][:1]
+    for place in floats or [i for i, k in enumerate(kinds) if Kind.FLOAT in k]:
+        ways.append([_float_word if i == place else _number_word for i in range(len(values))])
+    return ways
+
+
+def on_numbers(t: Explorer, values: list[Value], compute: Computation, as_floats: bool = False) -> None:
+    """Push the result on the ways where the values are numbers. The way goes on where they are not."""
+    ways = _ways(t, values, as_floats)
+    if not ways:
+        return
+    general = t.new_block()
+    for way in ways:
+        following = general if way is ways[-1] else t.new_block()
+        with t.aside(t.state.block):
+            words = [read(t, value, following.label) for read, value in zip(way, values, strict=True)]
+            t.push(compute(words, general.label))
+        t.state.block = following
+    t.state.is_cold = True
+
+
+def finite(t: Explorer, word: Operand, otherwise: str) -> Operand:
+    t.go_on_if(t.test(t.call("fabs", word), "olt", real(math.inf)), otherwise)
+    return word
+
+
+def _never(t: Explorer, general: str) -> Value:
+    t.jump(general)
+    raise Finished
+
+
+def _on_ints(t: Explorer, how: str, a: Operand, b: Operand, general: str) -> Value:
+    if how == "**" and b.text == "2":
+        how, b = "*", a
+    if how in ("+", "-", "*"):
+        overflows = t.emit(TRUTH, "overflows", a, b, detail="s" + _ON_INTS[how])
+        t.go_on_if(t.test(overflows, "eq", FALSE), general)
+    if how in _ON_INTS:
+        return Value(Kind.INT, t.emit(WHOLE, _ON_INTS[how], a, b))
+    if how == "/":
+        return _on_floats(t, how, _converted(t, a, general), _converted(t, b, general), general)
+    if how in ("//", "%"):
+        t.go_on_if(t.test(b, "sgt", whole(0)), general)
+        rest = t.emit(WHOLE, "srem", a, b)
+        sign = t.emit(WHOLE, "ashr", rest, whole(63))
+        parts = (rest, t.emit(WHOLE, "and", sign, b)) if how == "%" else (t.emit(WHOLE, "sdiv", a, b), sign)
+        return Value(Kind.INT, t.emit(WHOLE, "add", *parts))
+    if how == "**":
+        return _never(t, general)
+    t.go_on_if(t.test(b, "ult", whole(63)), general)
+    shifted = t.emit(WHOLE, "shl" if how == "<<" else "ashr", a, b)
+    if how == "<<":
+        t.go_on_if(t.test(t.emit(WHOLE, "ashr", shifted, b), "eq", a), general)
+    return Value(Kind.INT, shifted)
+
+
+def _on_floats(t: Explorer, how: str, a: Operand, b: Operand, general: str) -> Value:
+    if how in ("/", "//", "%"):
+        t.go_on_if(t.test(b, "one", real(0.0)), general)
+    if how in _ON_FLOATS:
+        return Value(Kind.FLOAT, t.emit(REAL, _ON_FLOATS[how], a, b))
+    if how not in ("//", "%", "**"):
+        return _never(t, general)
+    a, b = finite(t, a, general), finite(t, b, general)
+    if how != "**":
+        return Value(Kind.FLOAT, t.call("modulo" if how == "%" else "floor_divide", a, b))
+    base = t.emit(REAL, "select", t.test(b, "oeq", real(2.0)), t.call("fabs", a), a)
+    t.go_on_if(t.test(base, "ogt", real(0.0)), general)
+    return Value(Kind.FLOAT, finite(t, t.call("pow", base, b), general))
+
+
+def binary(t: Explorer, argument: tuple[str, bool]) -> None:
+    (how, in_place), (left, right) = argument, t.pop_many(2)
+
+    def compute(words: list[Operand], general: str) -> Value:
+        return (_on_ints if words[0].type == WHOLE else _on_floats)(t, how, words[0], words[1], general)
+
+    on_numbers(t, [left, right], compute)
+    result = t.need("binary", box(t, left), box(t, right), whole(OPERATORS.index(how)), whole(in_place))
+    t.push(from_pointer(result, left.guess if type(left.guess) in (str, list, tuple) else UNKNOWN))
+
+
+def compare(t: Explorer, how: str) -> None:
+    left, right = t.pop_many(2)
+
+    def compute(words: list[Operand], general: str) -> Value:
+        return Value(Kind.BOOL, t.test(words[0], (_INT_TESTS if words[0].type == WHOLE else _FLOAT_TESTS)[how], words[1]))
+
+    on_numbers(t, [left, right], compute)
+    calls.through_special_method(t, _SPECIAL[how], [left, right], "comparison")
+    t.push(from_pointer(t.need("compare", box(t, left), box(t, right), whole(COMPARISONS.index(how))), False))
+
+
+def unary(t: Explorer, how: str) -> None:
+    operand = t.pop()
+
+    def compute(words: list[Operand], general: str) -> Value:
+        (word,) = words
+        if word.type == REAL:
+            return Value(Kind.FLOAT, t.emit(REAL, "fneg", word) if how == "-" else t.call("fabs", word))
+        t.go_on_if(t.test(word, "ne", _NO_INT), general)
+        negated = t.emit(WHOLE, "sub", whole(0), word)
+        return Value(Kind.INT, negated if how == "-" else t.emit(WHOLE, "select", t.test(word, "slt", whole(0)), negated, word))
+
+    if how in ("-", "abs"):
+        on_numbers(t, [operand], compute)
+    t.push(from_pointer(t.need("unary", box(t, operand), whole(UNARY.index(how)))))
+
+
+def truth(t: Explorer, _: None = None) -> None:
+    value = t.pop()
+    if value.kind is Kind.BOOL:
+        word = value.word
+    elif value.kind in NUMBERS:
+        word = t.test(value.word, "ne", whole(0)) if value.kind is Kind.INT else t.test(value.word, "une", real(0.0))
+    elif value.kind in (Kind.TUPLE, Kind.LIST, Kind.DICT):
+        word = TRUE if value.items else FALSE
+    elif t.is_constant(value) and (value.guess is None or type(value.guess) is str):
+        word = TRUE if value.guess else FALSE
+    else:
+        word = as_bool(t, t.need("truth_of", box(t, value))).word
+    t.push(Value(Kind.BOOL, word))
+
+
+def as_bool(t: Explorer, status: Operand, is_inverted: bool = False) -> Value:
+    return Value(Kind.BOOL, t.test(status, "eq" if is_inverted else "ne", whole(0, STATUS)))
+
+
+def negate(t: Explorer, _: None) -> None:
+    word = t.pop().word
+    t.push(Value(Kind.BOOL, t.test(word, "eq", FALSE) if word.is_computed else TRUE if word == FALSE else FALSE))
+
+
+def identical(t: Explorer, is_inverted: bool) -> None:
+    left, right = t.pop_many(2)
+    if t.is_constant(left) and t.is_constant(right):
+        t.push(t.constant((left.word == right.word) != bool(is_inverted)))
+    elif t.is_constant(right) and right.guess is None and left.kind is not Kind.OBJECT:
+        t.push(t.constant(bool(is_inverted)))
+    else:
+        t.push(Value(Kind.BOOL, t.test(box(t, left), "ne" if is_inverted else "eq", box(t, right))))

@@ -1,0 +1,64 @@
+"""Takes a class through all three stages, and remembers the result for as long as the process lives."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from pydevs import _core
+from pydevs.compiler import machine_code
+from pydevs.compiler.by_reference import dispatch, llvm_text, rules, translation
+from pydevs.compiler.by_reference.explorer import CHANGED, Callee
+from pydevs.compiler.by_reference.form import Exit, Unit
+from pydevs.compiler.by_reference.guesses import is_class
+
+_FAILURES: dict[object, str] = {
+    MemoryError: "it makes or changes too many objects in one call",
+    TimeoutError: "one call takes over a tenth of a second",
+}
+
+
+class Loaded(NamedTuple):
+    """Machine code, and all that must live as long as it does."""
+
+    functions: tuple[Any, ...]
+    addresses: tuple[int, ...]
+    exits: list[Exit]
+    owners: object
+
+    def fits(self, cls: type) -> bool:
+        return all(now is then for now, then in zip(translation.callbacks_of(cls), self.functions, strict=True))
+
+
+def load(unit: Unit, cls: type) -> Loaded:
+    text = llvm_text.text_of(unit)
+    sites, address = _core.new_sites(tuple(unit.site_names))
+    symbols = {operand.text[1:]: id(value) for operand, value in unit.objects.items()} | {"pydevs_sites": address}
+    engine, found = machine_code.link(text, list(unit.functions), symbols)
+    addresses = tuple(found.get(name, 0) for name in translation.CALLBACKS)
+    return Loaded(translation.callbacks_of(cls), addresses, unit.exits, (engine, sites, unit.objects))
+
+
+def learn(lessons: dict[object, list[Callee]], place: Exit, culprit: Any, is_bound: bool) -> bool:
+    """Whether another translation could do better at that place."""
+    if place.reason == CHANGED:
+        return True
+    rules.add_numpy()
+    if not (dispatch.has_own_way(culprit) or (rules.has_rule(culprit) and place.is_call)):
+        return False
+    known, code = lessons.setdefault(place.key, []), getattr(culprit, "__code__", culprit)
+    if any(getattr(one.callable, "__code__", one.callable) is code and one.is_bound == is_bound for one in known):
+        return False
+    known.append(Callee(culprit, is_bound))
+    return True
+
+
+def explain(place: Exit | None, culprit: Any) -> str:
+    if place is not None and place.reason is not None:
+        return place.reason
+    if is_class(culprit) and issubclass(culprit, BaseException):
+        return _FAILURES.get(culprit, f"it raises {culprit.__name__}")
+    if place is None:
+        return "printing fails" if culprit is None else f"it frees a {culprit.__name__}, which something would notice"
+    if is_class(culprit):
+        return f"this use of {dispatch.name_of(culprit)} is not compiled"
+    return f"this {'call' if callable(culprit) else 'use'} of {dispatch.name_of(culprit)} is not compiled"

@@ -1,0 +1,87 @@
+"""The functions that machine code calls, each with its result and then its parameters."""
+
+from __future__ import annotations
+
+from pydevs.compiler.by_reference.form import POINTER, REAL, STATUS, TRUTH, WHOLE
+
+# `a` is the attempt, which is passed without being named.
+_TYPES = {"a": POINTER, "p": POINTER, "w": WHOLE, "r": REAL, "t": TRUTH, "s": STATUS}
+
+# Those of csrc/python/attempts/services.h.
+OF_ATTEMPTS = {
+    "long_value": "w p",
+    "exact_double": "r p",
+    "advance_value": "r p",
+    "box_int": "p awp",
+    "box_float": "p arp",
+    "get_attribute": "p app",
+    "set_attribute": "p appp",
+    "set_int": "p appwpw",
+    "set_float": "p apprpw",
+    "set_plainly": "p appp",
+    "find_method": "p app",
+    "find_inherited": "p appp",
+    "unbind": "p ap",
+    "reject": "p app",
+    "find_hook": "p ppw",
+    "get_global": "p ppp",
+    "set_cell": "p app",
+    "find_new": "p ap",
+    "find_init": "p ap",
+    "new_instance": "p ap",
+    "is_plain_key": "t ap",
+    "truth": "s ap",
+    "compare": "p appw",
+    "binary": "p appww",
+    "unary": "p apw",
+    "text_of": "p apw",
+    "is_instance": "s app",
+    "length": "w ap",
+    "get_item": "p app",
+    "get_index": "p apw",
+    "set_item": "p appp",
+    "delete_item": "p app",
+    "contains": "s app",
+    "iterate": "p ap",
+    "next_item": "p apw",
+    "unpack": "p apw",
+    "new_list": "p aw",
+    "new_tuple": "p aw",
+    "new_dict": "p a",
+    "call_builtin": "p appwp",
+    "sort_by_keys": "p appw",
+    "input_at": "p ap",
+    "inputs_dict": "p a",
+    "attempt_poll": "s a",
+}
+MATHEMATICAL = dict.fromkeys(("exp", "log", "log2", "log10", "sin", "cos", "tan"), "r r") | dict.fromkeys(
+    ("pow", "modulo", "floor_divide"), "r rr"
+)
+# Those of llvm_text, which do the usual case in line.
+INLINE = {
+    "int_of": "w p",
+    "number_of": "r p",
+    "truth_of": "s ap",
+    "attribute": "p app",
+    "global": "p ppp",
+    "index": "p apw",
+    "next": "p apw",
+    "size": "w ap",
+    "has_plain_hash": "t ap",
+    "spend_fuel": "s a",
+    "sqrt": "r r",
+    "fabs": "r r",
+    "floor": "r r",
+    "ceil": "r r",
+    "trunc": "r r",
+}
+_ALL = OF_ATTEMPTS | MATHEMATICAL | INLINE
+
+
+def signature(name: str) -> tuple[str, list[str]]:
+    result, parameters = _ALL[name].split()
+    return _TYPES[result], [_TYPES[letter] for letter in parameters]
+
+
+def takes_attempt(name: str) -> bool:
+    return _ALL[name][2] == "a"

@@ -1,0 +1,179 @@
+"""The second stage: from a class's callbacks to the typed form."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any
+
+from pydevs.compiler.by_reference import arithmetic, attributes, calls, containers, dispatch, guesses, rules
+from pydevs.compiler.by_reference.boxing import box, from_pointer
+from pydevs.compiler.by_reference.bytecode import listing_of
+from pydevs.compiler.by_reference.explorer import CHANGED, Explorer, Finished, Lessons, not_compiled
+from pydevs.compiler.by_reference.form import FALSE, MODEL, NULL, REAL, TRUE, Unit, whole
+from pydevs.compiler.by_reference.joining import Joiner
+from pydevs.compiler.by_reference.state import Fact, Frame, Kind, Value
+
+# In the order of Callback in csrc/python/engine/callbacks.h.
+CALLBACKS = ("outputFnc", "intTransition", "extTransition", "confTransition", "timeAdvance")
+_OBJECT, _EMPTY, _ONE_VALUE, _ONE_BAG = range(4)  # OutputForm
+
+
+def _give_output(t: Explorer, result: Value) -> None:
+    form, port, value = _OBJECT, NULL, result
+    if result.kind is Kind.DICT and result.items:
+        form, port, value = _ONE_VALUE, result.items[0].word, result.items[1]
+        if value.kind is Kind.LIST and len(value.items) == 1:
+            form, value = _ONE_BAG, value.items[0]
+    elif result.kind is Kind.DICT:
+        form, value = _EMPTY, t.constant(None)
+    t.tell("output", box(t, value))
+    t.tell("outlet", port)
+    t.tell("output_form", whole(form))
+
+
+def _give_advance(t: Explorer, result: Value) -> None:
+    if result.kind is Kind.OBJECT:
+        with t.when(t.has_type(result.word, float), True):
+            _finish(t, Value(Kind.FLOAT, t.load(result.word, "ob_fval", REAL)))
+    if result.kind in (Kind.INT, Kind.FLOAT):
+        t.tell("advance", result.word if result.kind is Kind.FLOAT else t.emit(REAL, "sitofp", result.word))
+        return
+    advance = t.call("advance_value", box(t, result))
+    t.guard(t.test(advance, "ord", advance), "the time advance is no plain number")
+    t.tell("advance", advance)
+
+
+def _give_state(t: Explorer, result: Value) -> None:
+    if result.kind is Kind.OBJECT:
+        with t.when(t.test(result.word, "eq", t.load(MODEL, "state")), True):
+            t.effect("return", detail=0)
+            raise Finished
+    t.frame.variables, t.frame.stack, t.frame.next = {}, [], t.at
+    attributes.set_attribute(t, MODEL, "state", result)
+
+
+def _finish(t: Explorer, result: Value) -> None:
+    {"outputFnc": _give_output, "timeAdvance": _give_advance}.get(t.name, _give_state)(t, result)
+    t.effect("return", detail=0)
+    raise Finished
+
+
+def _return(t: Explorer, _: None) -> None:
+    (calls.leave if len(t.state.frames) > 1 else _finish)(t, t.pop())
+
+
+def _jump(t: Explorer, target: int) -> None:
+    t.frame.next = target
+
+
+def _jump_if(wanted: bool, t: Explorer, target: int) -> None:
+    word = t.pop().word
+    if word.is_computed:
+        with t.when(word if wanted else t.test(word, "eq", FALSE)):
+            t.frame.next = target
+    elif (word == TRUE) == wanted:
+        t.frame.next = target
+
+
+def _swap(t: Explorer, depth: int) -> None:
+    stack = t.frame.stack
+    stack[-1], stack[-depth] = stack[-depth], stack[-1]
+
+
+def _rotate(t: Explorer, depth: int) -> None:
+    top = t.pop()
+    t.frame.stack.insert(len(t.frame.stack) + 1 - depth, top)
+
+
+def _unknown(t: Explorer, construct: str) -> None:
+    raise not_compiled(construct)
+
+
+_STEPS: dict[str, Callable[[Explorer, Any], object]] = {
+    "constant": lambda t, value: t.push(t.constant(value)),
+    "null": lambda t, _: t.push(Value(Kind.NOTHING)),
+    "pop": lambda t, _: t.pop(),
+    "copy": lambda t, depth: t.push(t.frame.stack[-depth]),
+    "swap": _swap,
+    "rotate": _rotate,
+    "jump": _jump,
+    "jump_if_true": lambda t, target: _jump_if(True, t, target),
+    "jump_if_false": lambda t, target: _jump_if(False, t, target),
+    "return": _return,
+    "unknown": _unknown,
+    "local": attributes.local,
+    "store_local": attributes.store_local,
+    "take_local": attributes.take_local,
+    "delete_local": attributes.delete_local,
+    "cell": lambda t, name: t.push(attributes.content_of(t, name)),
+    "store_cell": attributes.store_cell,
+    "closure": lambda t, name: t.push(attributes.cell_named(t, name)),
+    "global": attributes.load_global,
+    "store_global": attributes.store_global,
+    "attribute": attributes.attribute,
+    "store_attribute": attributes.store_attribute,
+    "method": attributes.method,
+    "call": dispatch.call,
+    "function": calls.make_function,
+    "complete_function": calls.complete_function,
+    "yield": calls.suspend,
+    "binary": arithmetic.binary,
+    "unary": arithmetic.unary,
+    "compare": arithmetic.compare,
+    "identical": arithmetic.identical,
+    "truth": arithmetic.truth,
+    "negate": arithmetic.negate,
+    "tuple": containers.build_tuple,
+    "list": containers.build_list,
+    "set": containers.build_set,
+    "dict": containers.build_dict,
+    "dict_with_keys": containers.build_dict_with_keys,
+    "slice": containers.build_slice,
+    "append": containers.append,
+    "extend": containers.extend,
+    "add_entry": containers.add_entry,
+    "item": containers.item,
+    "store_item": containers.store_item,
+    "delete_item": containers.delete_item,
+    "contains": containers.contains,
+    "unpack": containers.unpack,
+    "iterate": containers.iterate,
+    "next": containers.next_turn,
+    "text": lambda t, _: containers.make_text(t, len(t.frame.stack) - 1, calls.TEXT),
+    "format": lambda t, _: containers.make_text(t, len(t.frame.stack) - 1, calls.FORMAT),
+    "format_with": containers.format_with,
+    "convert": containers.convert,
+    "join": containers.join,
+}
+
+
+def _perform(t: Explorer, name: str, argument: Any) -> None:
+    _STEPS[name](t, argument)
+
+
+def _translate_callback(unit: Unit, name: str, function: FunctionType, sample: object, lessons: Lessons) -> None:
+    t, pointer = Explorer(unit, name, lessons), unit.constant(function)
+    t.state.frames.append(Frame(calls.scope_of(function), listing_of(function.__code__), (), {}))
+    with t.following(t.state):
+        t.guard(calls.is_like(t, pointer, function), CHANGED)
+        t.state.frames.pop()
+        arguments = [from_pointer(MODEL, sample, Fact.NO_NUMBER)]
+        if name in ("extTransition", "confTransition"):
+            arguments.append(Value(Kind.INPUTS))
+        calls.enter(t, pointer, function, arguments, ending=("callback", None))
+    t.explore(_perform, Joiner(t))
+
+
+def callbacks_of(cls: type) -> tuple[Any, ...]:
+    return tuple(guesses.member_of(cls, name) for name in CALLBACKS)
+
+
+def translate(sample: object, lessons: Lessons, names: tuple[str, ...] = CALLBACKS) -> Unit:
+    """The sample is a model of the class. A callback that is no plain function is left out."""
+    rules.add_numpy()
+    unit = Unit()
+    for name, function in zip(CALLBACKS, callbacks_of(type(sample)), strict=True):
+        if name in names and calls.is_taken_in(function):
+            _translate_callback(unit, name, function, sample, lessons)
+    return unit
