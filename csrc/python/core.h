@@ -78,12 +78,15 @@ typedef struct PortObject PortObject;
     X(__pydevs_behaviour__)                                                                                  \
     X(__pydevs_compiled__)
 
+enum { SHARED_INTS = 257 }; /* Python has one object for each int below this */
+
 /* Owned, and never changed after the import. */
 typedef struct Constants {
 #define DECLARE_NAME(name) PyObject *name;
     FOR_EACH_NAME(DECLARE_NAME)
 #undef DECLARE_NAME
     PyObject *zero, *no_arguments, *space, *newline;
+    PyObject *shared_ints[SHARED_INTS];
     PyObject *devs_exception, *copy_by_pickle, *shape_of, *shape_hooks;
     PyTypeObject *compiled_state; /* the descriptor that stands for `state` in a compiled class */
     PyObject *guarded_set; /* the __setattr__ of models while ranks guard them; made when first needed */

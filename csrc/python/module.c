@@ -69,6 +69,8 @@ static int make_constants(void)
                 (constants.shape_hooks = import_from("pydevs.objects.message_shapes", "SHAPE_HOOKS")) &&
                 (constants.shape_of = import_from("pydevs.objects.message_shapes", "shape_of")) &&
                 (constants.copy_by_pickle = import_from("pydevs.objects.message_shapes", "copy_by_pickle"));
+    for (long i = 0; made && i < SHARED_INTS; i++)
+        made = (constants.shared_ints[i] = PyLong_FromLong(i));
     return made ? 0 : -1;
 }
 

@@ -14,6 +14,13 @@ enum {
 /* Signals and other threads have to wait for an attempt. Python makes a longer call, and heeds them. */
 static const double LONGEST_ATTEMPT = 0.1;
 
+bool attempt_grow(Attempt *attempt)
+{
+    enum { ROOM = 64 }; /* boxes.h counts on half of it */
+    return VECTOR_RESERVE(attempt->changes, attempt->changes.count + ROOM) == 0 &&
+           VECTOR_RESERVE(attempt->kept, attempt->kept.count + ROOM) == 0;
+}
+
 void attempt_pause_collector(Attempt *attempt)
 {
     if (!attempt->paused_collector)
@@ -94,12 +101,6 @@ int attempt_poll(Attempt *attempt)
     return -1;
 }
 
-static bool has_weak_references(PyObject *object)
-{
-    Py_ssize_t offset = Py_TYPE(object)->tp_weaklistoffset;
-    return offset && *(PyObject **)((char *)object + offset);
-}
-
 /* Python frees an object the moment that it is displaced. Returns 1 if anyone could tell the difference. */
 static int is_missed(PyObject *object, void *depth)
 {
@@ -171,7 +172,7 @@ static bool is_plain_file(const PyObject *file)
     return !strcmp(name, "_io.TextIOWrapper") || !strcmp(name, "_io.StringIO");
 }
 
-/* Returns as attempt_commit_slowly does. */
+/* Returns as attempt_commit does. */
 static int write_printed(Attempt *attempt)
 {
     PyObject *file = Py_XNewRef(PySys_GetObject("stdout")), *nothing = PyUnicode_New(0, 0);
@@ -190,8 +191,12 @@ static int write_printed(Attempt *attempt)
     return status;
 }
 
-int attempt_commit_slowly(Attempt *attempt)
+int attempt_commit(Attempt *attempt)
 {
+    if (attempt->kept.count == 1 && !attempt->has_extras && is_atom(attempt->kept.items[0])) {
+        release_kept(attempt);
+        return 1;
+    }
     size_t doomed = 0;
     sort_out_doomed(attempt, &doomed);
     int status = would_be_missed(attempt, doomed) ? 0 : attempt->printed ? write_printed(attempt) : 1;
@@ -236,7 +241,7 @@ int attempt_learn(Attempt *attempt, PyObject *known)
         return -1;
     FOR_EACH_KNOWN(LEARN)
     attempt->fuel = TURNS_BETWEEN_POLLS;
-    return 0;
+    return attempt_grow(attempt) ? 0 : no_memory();
 }
 
 void attempt_clear(Attempt *attempt)

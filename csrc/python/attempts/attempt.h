@@ -45,7 +45,6 @@ typedef enum OutputForm { OUTPUT_OBJECT, OUTPUT_EMPTY, OUTPUT_ONE_VALUE, OUTPUT_
 /* An engine's. All zero is idle. */
 struct Attempt {
     int64_t fuel; /* turns of loops until the next poll */
-    PyObject *model; /* borrowed */
     VECTOR(Mutation) changes;
     VECTOR(PyObject *) kept; /* owned: what was made or displaced */
     bool has_extras;         /* one of the next four is in use */
@@ -113,18 +112,21 @@ static inline PyObject *keep(Attempt *attempt, PyObject *object)
     return object;
 }
 
+bool attempt_grow(Attempt *attempt);
+
 /* Before a change: makes sure that noting it cannot fail. */
 static inline bool has_room(Attempt *attempt)
 {
-    return VECTOR_RESERVE(attempt->changes, attempt->changes.count + 1) == 0 &&
-           VECTOR_RESERVE(attempt->kept, attempt->kept.count + 1) == 0;
+    return (LIKELY(attempt->changes.count < attempt->changes.capacity) && LIKELY(attempt->kept.count < attempt->kept.capacity)) || attempt_grow(attempt);
 }
 
 /* After a change. Takes over `change.old`, which may be NULL. */
 static inline void note_mutation(Attempt *attempt, Mutation change)
 {
     attempt->changes.items[attempt->changes.count++] = change;
-    if (change.old)
+    if (change.old && Py_REFCNT(change.old) > 1)
+        Py_DECREF(change.old); /* it is kept when it loses its last holder */
+    else if (change.old)
         attempt->kept.items[attempt->kept.count++] = change.old;
 }
 
@@ -138,26 +140,10 @@ PyObject *keep_bulk(Attempt *attempt, PyObject *object);
 int attempt_preserve(Attempt *attempt, PyObject *generator);
 int attempt_poll(Attempt *attempt);
 /* Returns 1 if the changes stand, 0 if they are to be undone, and -1 if they stand but printing failed. */
-int attempt_commit_slowly(Attempt *attempt);
+int attempt_commit(Attempt *attempt);
 /* Clears the exception, unless it is one like KeyboardInterrupt; then it returns -1. */
 int attempt_undo(Attempt *attempt);
 int attempt_learn(Attempt *attempt, PyObject *known);
 void attempt_clear(Attempt *attempt);
-
-static inline int attempt_commit(Attempt *attempt)
-{
-    if (UNLIKELY(attempt->has_extras))
-        return attempt_commit_slowly(attempt);
-    size_t count = attempt->kept.count;
-    for (size_t i = 0; i < count; i++) {
-        const PyObject *object = attempt->kept.items[i];
-        if (Py_REFCNT(object) <= (Py_ssize_t)count && !PyFloat_CheckExact(object) && !PyLong_CheckExact(object))
-            return attempt_commit_slowly(attempt);
-    }
-    for (size_t i = 0; i < count; i++)
-        Py_DECREF(attempt->kept.items[i]);
-    attempt->changes.count = attempt->kept.count = 0;
-    return 1;
-}
 
 #endif

@@ -1,6 +1,7 @@
 /* Attributes, methods, globals and constructors. Where Python would run the user's code, these give up. */
 #include "python/attempts/services.h"
 
+#include "python/attempts/boxes.h"
 #include "python/compiled/compiled.h"
 #include "python/models/model.h"
 #include "python/objects/copier.h"
@@ -155,18 +156,6 @@ static int restore_attribute(const Attempt *attempt, const Mutation *change)
     return set(change->subject, change->where.pointer, change->old);
 }
 
-/* Takes over the value. */
-static inline PyObject *displace(Attempt *attempt, const Site *site, PyObject *object, PyObject **place,
-                                 PyObject *value)
-{
-    if (UNLIKELY(!value || !has_room(attempt))) {
-        Py_XDECREF(value);
-        return NULL;
-    }
-    note_mutation(attempt, (Mutation){restore_attribute, object, *place, {.pointer = site->name}});
-    return *place = value;
-}
-
 static PyObject *store(Attempt *attempt, const Site *site, PyObject *object, PyObject *old, PyObject *value)
 {
     Mutation change = {restore_attribute, object, value, {.pointer = site->name}};
@@ -224,46 +213,90 @@ static PyObject *set_slowly(Attempt *attempt, Site *site, PyObject *object, PyOb
         aim_site(site, object);
     else if (slot_offset(member, type))
         set_site(site, &site->slot_version, type, slot_offset(member, type));
-    else if (object == attempt->model)
+    else if (is_model(object) && ((ModelObject *)object)->code) /* the state of a class with @compiled */
         set_site(site, &site->slot_version, type, offsetof(ModelObject, state));
     return value;
+}
+
+/* The usual cases of setting an attribute call nothing, which saves most of their time. */
+
+static __attribute__((noinline)) PyObject *displace(Attempt *attempt, Site *site, PyObject *object, PyObject *value)
+{
+    PyObject **place = place_of(site, object);
+    if (!value || !place || !*place)
+        return set_slowly(attempt, site, object, value);
+    if (!has_room(attempt))
+        return NULL;
+    PyObject *old = *place;
+    *place = Py_NewRef(value);
+    note_mutation(attempt, (Mutation){restore_attribute, object, old, {.pointer = site->name}});
+    return value;
+}
+
+static inline PyObject *put(Attempt *attempt, Site *site, PyObject *object, PyObject **place, PyObject *value)
+{
+    PyObject *old = *place;
+    if (old == value)
+        return value;
+    size_t count = attempt->changes.count;
+    if (UNLIKELY(Py_REFCNT(old) == 1 || count == attempt->changes.capacity))
+        return displace(attempt, site, object, value);
+    attempt->changes.items[count] = (Mutation){restore_attribute, object, old, {.pointer = site->name}};
+    attempt->changes.count = count + 1;
+    Py_SET_REFCNT(old, Py_REFCNT(old) - 1);
+    return *place = Py_NewRef(value);
 }
 
 PyObject *set_attribute(Attempt *attempt, Site *site, PyObject *object, PyObject *value)
 {
     PyObject **place = place_of(site, object);
-    if (UNLIKELY(!place || !*place))
-        return set_slowly(attempt, site, object, value);
-    return *place == value ? value : displace(attempt, site, object, place, Py_NewRef(value));
+    return LIKELY(place && *place) ? put(attempt, site, object, place, value) : displace(attempt, site, object, value);
 }
 
 /* The present value, where an instance keeps it in a dict. */
 static PyObject *held_in_dict(const Site *site, PyObject *object)
 {
     uint64_t version = Py_TYPE(object)->tp_version_tag;
-    return version == site->plain_version || version == site->version ? instance_own(object, site->name) : NULL;
+    bool is_known = version == site->plain_version || (version == site->version && !instance_values(object));
+    return is_known ? instance_own(object, site->name) : NULL;
 }
 
-PyObject *set_int(Attempt *attempt, Site *site, PyObject *object, int64_t value, PyObject *box, int64_t pinned)
+/* The attribute is the number's only holder then, so that it can be changed in place the next time. */
+static PyObject *set_new(Attempt *attempt, Site *site, PyObject *object, PyObject *number)
 {
-    if (box)
-        return set_attribute(attempt, site, object, box);
-    PyObject **place = place_of(site, object), *old = LIKELY(place) ? *place : held_in_dict(site, object);
-    if (LIKELY(old) && reuse_int(attempt, old, value, pinned))
-        return old;
-    return LIKELY(place && old) ? displace(attempt, site, object, place, PyLong_FromLongLong(value))
-                                : set_slowly(attempt, site, object, box_int(attempt, value, NULL));
+    PyObject *stored = displace(attempt, site, object, number);
+    Py_XDECREF(number);
+    return stored;
 }
 
-PyObject *set_float(Attempt *attempt, Site *site, PyObject *object, double value, PyObject *box, int64_t pinned)
+static __attribute__((noinline)) PyObject *set_int_slowly(Attempt *attempt, Site *site, PyObject *object, int64_t value, int64_t pinned)
 {
-    if (box)
-        return set_attribute(attempt, site, object, box);
-    PyObject **place = place_of(site, object), *old = LIKELY(place) ? *place : held_in_dict(site, object);
-    if (LIKELY(old) && reuse_float(attempt, old, value, pinned))
-        return old;
-    return LIKELY(place && old) ? displace(attempt, site, object, place, PyFloat_FromDouble(value))
-                                : set_slowly(attempt, site, object, box_float(attempt, value, NULL));
+    PyObject *old = held_in_dict(site, object);
+    return old && reuse_int(attempt, old, (uint64_t)value, pinned) ? old : set_new(attempt, site, object, PyLong_FromLongLong(value));
+}
+
+PyObject *set_int(Attempt *attempt, Site *site, PyObject *object, int64_t value, int64_t pinned)
+{
+    PyObject **place = place_of(site, object);
+    if (LIKELY(place && *place)) {
+        if ((uint64_t)value < SHARED_INTS)
+            return put(attempt, site, object, place, constants.shared_ints[value]);
+        if (LIKELY(reuse_int(attempt, *place, (uint64_t)value, pinned)))
+            return *place;
+    }
+    return set_int_slowly(attempt, site, object, value, pinned);
+}
+
+static __attribute__((noinline)) PyObject *set_float_slowly(Attempt *attempt, Site *site, PyObject *object, double value, int64_t pinned)
+{
+    PyObject *old = held_in_dict(site, object);
+    return old && reuse_float(attempt, old, value, pinned) ? old : set_new(attempt, site, object, PyFloat_FromDouble(value));
+}
+
+PyObject *set_float(Attempt *attempt, Site *site, PyObject *object, double value, int64_t pinned)
+{
+    PyObject **place = place_of(site, object);
+    return LIKELY(place && *place && reuse_float(attempt, *place, value, pinned)) ? *place : set_float_slowly(attempt, site, object, value, pinned);
 }
 
 PyObject *unbind(Attempt *attempt, PyObject *callable)
@@ -302,16 +335,21 @@ static __attribute__((noinline)) PyObject *find_method_slowly(Attempt *attempt, 
     return member;
 }
 
+static __attribute__((noinline)) PyObject *find_unhidden_method(Attempt *attempt, Site *site, PyObject *object)
+{
+    if (Py_TYPE(object)->tp_version_tag != site->version || site->key_count != ASK_EACH_TIME || instance_own(object, site->name))
+        return find_method_slowly(attempt, site, object);
+    return site->found;
+}
+
 /* It takes two sites: one for a method, and one for any other attribute. */
 PyObject *find_method(Attempt *attempt, Site *site, PyObject *object)
 {
-    PyObject *dict;
-    if (UNLIKELY(Py_TYPE(object)->tp_version_tag != site->version) ||
-        (site->key_count != NO_ATTRIBUTES && site->key_count != instance_key_count(object, &dict) &&
-         (site->key_count != ASK_EACH_TIME || instance_own(object, site->name))))
-        return find_method_slowly(attempt, site, object);
     attempt->receiver = object;
-    return site->found;
+    if (LIKELY(Py_TYPE(object)->tp_version_tag == site->version) &&
+        (site->key_count == NO_ATTRIBUTES || (site->key_count >= 0 && site->key_count == inline_key_count(object))))
+        return site->found;
+    return find_unhidden_method(attempt, site, object);
 }
 
 PyObject *find_inherited(Attempt *attempt, Site *site, PyObject *cls, PyObject *object)

@@ -50,7 +50,6 @@ static inline int open_inputs(EngineObject *engine, ModelObject *model, uint32_t
     PyObject *port = delivery->inlet;
     if (UNLIKELY(delivery->next != NO_DELIVERY || delivery->count != 1 || engine->kernel.host.after_transition ||
                  (engine->on_rank && engine->copy_mode != COPY_PICKLE) ||
-                 Py_TYPE(port)->tp_richcompare != PyBaseObject_Type.tp_richcompare ||
                  Py_TYPE(port)->tp_hash != PyBaseObject_Type.tp_hash || model->my_input))
         return (attempt->inputs = python_open_inputs(engine, model, inbox)) ? 0 : -1;
     attempt->message = engine_copy_message(engine, engine->kernel.messages.items[delivery->first].word.pointer);
@@ -110,7 +109,8 @@ static inline int set_elapsed(Attempt *attempt, ModelObject *model, TransitionKi
 
 /* Attempts, and calls in Python */
 
-typedef enum Outcome { FAILED = -1, DONE, LEFT_TO_PYTHON } Outcome;
+/* After DONE_PLAINLY, no class has changed and no attribute is new. */
+typedef enum Outcome { FAILED = -1, LEFT_TO_PYTHON, DONE, DONE_PLAINLY } Outcome;
 
 /* It may translate the class, which takes effect at the next call. `exit` is 0 if there was no attempt. */
 static int review(const EngineObject *engine, ModelObject *model, int exit, PyObject *culprit, bool is_bound)
@@ -139,30 +139,16 @@ static __attribute__((noinline)) Outcome hand_back(EngineObject *engine, ModelOb
 enum { AT_THE_END = -1 }; /* the exit of an attempt that could not be committed */
 
 /* An output's port and message are held from here on. */
-static ALWAYS_INLINE Outcome attempt_call(EngineObject *engine, ModelObject *model, Callback callback)
+static __attribute__((noinline)) Outcome end_slowly(EngineObject *engine, ModelObject *model, Callback callback)
 {
     Attempt *attempt = &engine->attempt;
-    Entry entry = class_code_entry(model->code, model, callback);
-    attempt->culprit = NULL;
-    if (UNLIKELY(!entry))
-        return hand_back(engine, model, callback, 0);
-    model->code->attempted[callback]++;
-    attempt->model = (PyObject *)model;
-    int exit = entry(attempt, model);
-    if (UNLIKELY(exit))
-        return hand_back(engine, model, callback, exit);
-    if (callback == CALLBACK_OUTPUT) {
-        Py_XINCREF(attempt->outlet);
-        Py_XINCREF(attempt->output);
-    }
     int committed = attempt_commit(attempt);
-    if (LIKELY(committed > 0 && !attempt->wants_poll))
+    attempt->culprit = committed ? NULL : attempt->culprit;
+    if (committed > 0 && !attempt->wants_poll)
         return DONE;
-    if (committed > 0) {
-        attempt->wants_poll = false;
-        if (engine_poll(&engine->kernel) == 0)
-            return DONE;
-    }
+    attempt->wants_poll = false;
+    if (committed > 0 && engine_poll(&engine->kernel) == 0)
+        return DONE;
     if (callback == CALLBACK_OUTPUT) {
         Py_XDECREF(attempt->outlet);
         Py_XDECREF(attempt->output);
@@ -170,20 +156,28 @@ static ALWAYS_INLINE Outcome attempt_call(EngineObject *engine, ModelObject *mod
     return committed == 0 ? hand_back(engine, model, callback, AT_THE_END) : FAILED;
 }
 
-/* The last call before a review is timed. */
-static inline double start_timing(const ClassCode *code)
+static ALWAYS_INLINE Outcome attempt_call(EngineObject *engine, ModelObject *model, Callback callback, bool fits)
 {
-    return UNLIKELY(code->countdown == 0) ? monotonic_seconds() : 0;
+    Attempt *attempt = &engine->attempt;
+    ClassCode *code = model->code;
+    Entry entry = LIKELY(fits) ? code->entries[callback] : class_code_entry(code, model, callback);
+    if (UNLIKELY(!entry))
+        return hand_back(engine, model, callback, 0);
+    code->attempted[callback]++;
+    int exit = entry(attempt, model);
+    if (UNLIKELY(exit))
+        return hand_back(engine, model, callback, exit);
+    if (callback == CALLBACK_OUTPUT) {
+        Py_XINCREF(attempt->outlet);
+        Py_INCREF(attempt->output);
+    }
+    if (UNLIKELY(attempt->kept.count | attempt->has_extras))
+        return end_slowly(engine, model, callback);
+    attempt->changes.count = 0;
+    return DONE_PLAINLY;
 }
 
-static inline int end_timing(ClassCode *code, double began, int status)
-{
-    if (UNLIKELY(began))
-        code->seconds = monotonic_seconds() - began;
-    return status;
-}
-
-static int emit(EngineObject *engine, ModelObject *model)
+static inline int emit(EngineObject *engine, ModelObject *model)
 {
     const Attempt *attempt = &engine->attempt;
     PyObject *port = attempt->outlet, *value = attempt->output;
@@ -198,51 +192,91 @@ static int emit(EngineObject *engine, ModelObject *model)
     return python_emit(engine, model, outputs);
 }
 
+static __attribute__((noinline)) int call_in_python(EngineObject *engine, ModelObject *model, Callback callback, Outcome outcome, double *advance)
+{
+    if (outcome == FAILED)
+        return engine_blame(engine, PyUnicode_AsUTF8(callback_name(callback)), model, NULL, NULL);
+    ClassCode *code = model->code;
+    double began = code->countdown == 0 ? monotonic_seconds() : 0; /* the last call before a review is timed */
+    int status = callback == CALLBACK_OUTPUT         ? python_output(model, &engine->kernel)
+                 : callback == CALLBACK_TIME_ADVANCE ? python_ask_advance(engine, model, advance)
+                                                     : python_call_transition(engine, model, (TransitionKind)callback, engine->attempt.inputs);
+    if (began)
+        code->seconds = monotonic_seconds() - began;
+    return status;
+}
+
 static int output(void *self, Kernel *kernel)
 {
     EngineObject *engine = engine_of(kernel);
     ModelObject *model = self;
-    Outcome outcome = attempt_call(engine, model, CALLBACK_OUTPUT);
-    if (LIKELY(outcome == DONE))
-        return emit(engine, model);
-    if (outcome == FAILED)
-        return engine_blame(engine, "outputFnc", model, NULL, NULL);
-    ClassCode *code = model->code;
-    double began = start_timing(code);
-    return end_timing(code, began, python_output(model, kernel));
+    Outcome outcome = attempt_call(engine, model, CALLBACK_OUTPUT, class_code_fits(model->code, model));
+    return LIKELY(outcome >= DONE) ? emit(engine, model) : call_in_python(engine, model, CALLBACK_OUTPUT, outcome, NULL);
 }
 
-static ALWAYS_INLINE int advance_time(EngineObject *engine, ModelObject *model, double *advance)
+static ALWAYS_INLINE int advance_time(EngineObject *engine, ModelObject *model, double *advance, bool fits)
 {
-    Outcome outcome = attempt_call(engine, model, CALLBACK_TIME_ADVANCE);
-    if (LIKELY(outcome == DONE)) {
+    Outcome outcome = attempt_call(engine, model, CALLBACK_TIME_ADVANCE, fits);
+    if (LIKELY(outcome >= DONE))
         *advance = engine->attempt.advance;
-        return 0;
-    }
-    if (outcome == FAILED)
-        return engine_blame(engine, "timeAdvance", model, NULL, NULL);
-    ClassCode *code = model->code;
-    double began = start_timing(code);
-    return end_timing(code, began, python_ask_advance(engine, model, advance));
+    else if (call_in_python(engine, model, CALLBACK_TIME_ADVANCE, outcome, advance) < 0)
+        return -1;
+    return 0;
 }
 
-static int time_advance(void *model, Kernel *kernel, double *advance)
+static __attribute__((noinline)) int time_advance(void *model, Kernel *kernel, double *advance)
 {
-    if (advance_time(engine_of(kernel), model, advance) < 0)
+    if (advance_time(engine_of(kernel), model, advance, false) < 0)
         return -1;
     python_end_advance(engine_of(kernel), model);
     return 0;
 }
 
-static inline int transition(EngineObject *engine, ModelObject *model, TransitionKind kind, double elapsed)
+/* Python code may have run, and may even have removed the model, which has another table then. */
+static __attribute__((noinline)) int finish_slowly(EngineObject *engine, ModelObject *model, TransitionKind kind, Outcome outcome, double *advance)
 {
-    Attempt *attempt = &engine->attempt;
-    Outcome outcome = set_elapsed(attempt, model, kind, elapsed) < 0 ? FAILED : attempt_call(engine, model, (Callback)kind);
-    if (LIKELY(outcome != LEFT_TO_PYTHON))
-        return python_end_transition(engine, model, kind, outcome == DONE ? 0 : -1);
-    ClassCode *code = model->code;
-    double began = start_timing(code);
-    return end_timing(code, began, python_call_transition(engine, model, kind, attempt->inputs));
+    const Atomic *atomic = model->atomic;
+    int status = outcome >= DONE ? python_end_transition(engine, model, kind, 0) : call_in_python(engine, model, (Callback)kind, outcome, NULL);
+    if (status < 0)
+        return -1;
+    return atomic->behaviour == &attempt_behaviour ? advance_time(engine, model, advance, class_code_fits(model->code, model))
+                                                   : atomic->behaviour->time_advance(atomic->model, &engine->kernel, advance);
+}
+
+static ALWAYS_INLINE int transition(EngineObject *engine, ModelObject *model, TransitionKind kind, double elapsed, uint32_t inbox, double *advance, bool fits)
+{
+    int status = kind == TRANSITION_INTERNAL ? 0 : open_inputs(engine, model, inbox);
+    if (UNLIKELY(status < 0))
+        return -1;
+    fits = fits && (kind == TRANSITION_INTERNAL || class_code_fits(model->code, model)); /* a copy may run anything */
+    Outcome outcome = set_elapsed(&engine->attempt, model, kind, elapsed) < 0 ? FAILED : attempt_call(engine, model, (Callback)kind, fits);
+    status = LIKELY(outcome == DONE_PLAINLY && !engine->on_rank) ? advance_time(engine, model, advance, fits)
+                                                                 : finish_slowly(engine, model, kind, outcome, advance);
+    if (kind != TRANSITION_INTERNAL)
+        close_inputs(&engine->attempt);
+    if (UNLIKELY((uintptr_t)model->time_last | (uintptr_t)model->time_next | (uintptr_t)model->my_input) && status == 0 && model->atomic)
+        python_end_advance(engine, model);
+    return status;
+}
+
+static __attribute__((noinline)) int transition_internally(EngineObject *engine, ModelObject *model, double *advance)
+{
+    return transition(engine, model, TRANSITION_INTERNAL, 0, NO_DELIVERY, advance, true);
+}
+
+static __attribute__((noinline)) int transition_with_input(EngineObject *engine, ModelObject *model, TransitionKind kind, double elapsed, uint32_t inbox, double *advance)
+{
+    return transition(engine, model, kind == TRANSITION_EXTERNAL ? kind : TRANSITION_CONFLUENT, elapsed, inbox, advance, true);
+}
+
+static __attribute__((noinline)) int transition_carefully(EngineObject *engine, ModelObject *model, TransitionKind kind, double elapsed, uint32_t inbox, double *advance)
+{
+    const Atomic *atomic = model->atomic;
+    if (model_is_plain(model))
+        return transition(engine, model, kind, elapsed, inbox, advance, false);
+    if (python_behaviour.transition(model, &engine->kernel, kind, elapsed, inbox) < 0)
+        return -1;
+    return atomic->behaviour->time_advance(atomic->model, &engine->kernel, advance);
 }
 
 static int transition_and_advance(void *self, Kernel *kernel, TransitionKind kind, double elapsed, uint32_t inbox,
@@ -250,21 +284,10 @@ static int transition_and_advance(void *self, Kernel *kernel, TransitionKind kin
 {
     EngineObject *engine = engine_of(kernel);
     ModelObject *model = self;
-    if (UNLIKELY(!model_is_plain(model)))
-        return python_behaviour.transition(model, kernel, kind, elapsed, inbox) < 0 ? -1 : time_advance(model, kernel, advance);
-    const Atomic *atomic = model->atomic;
-    int status = kind == TRANSITION_INTERNAL ? 0 : open_inputs(engine, model, inbox);
-    if (LIKELY(status == 0))
-        status = transition(engine, model, kind, elapsed);
-    /* A model that has removed itself has another table by now. */
-    if (LIKELY(status == 0))
-        status = LIKELY(atomic->behaviour == &attempt_behaviour) ? advance_time(engine, model, advance)
-                                                                 : atomic->behaviour->time_advance(atomic->model, kernel, advance);
-    if (kind != TRANSITION_INTERNAL)
-        close_inputs(&engine->attempt);
-    if (LIKELY(status == 0 && model->atomic))
-        python_end_advance(engine, model);
-    return status;
+    if (UNLIKELY(!class_code_fits(model->code, model)))
+        return transition_carefully(engine, model, kind, elapsed, inbox, advance);
+    return kind == TRANSITION_INTERNAL ? transition_internally(engine, model, advance)
+                                       : transition_with_input(engine, model, kind, elapsed, inbox, advance);
 }
 
 const Behaviour attempt_behaviour = {

@@ -193,7 +193,7 @@ static PyObject *pop(Attempt *attempt, const Call *call)
     int64_t index = has_index ? long_value(call->items[1]) : fits(attempt, call, 1) ? -1 : INT64_MIN;
     if (index == INT64_MIN)
         return NULL;
-    return sequence_take(attempt, call->items[0], index < 0 ? index + Py_SIZE(call->items[0]) : index);
+    return sequence_take(attempt, call->items[0], index);
 }
 
 static PyObject *index_of(Attempt *attempt, const Call *call)

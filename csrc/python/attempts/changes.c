@@ -75,7 +75,7 @@ static bool make_way(Attempt *attempt, PyObject *deque, bool at_front)
     return most > 0 && (Py_SIZE(deque) < most || sequence_take(attempt, deque, at_front ? most - 1 : 0));
 }
 
-PyObject *sequence_append(Attempt *attempt, PyObject *sequence, PyObject *item, bool at_front)
+PyObject *sequence_append(Attempt *attempt, PyObject *sequence, PyObject *item, int64_t at_front)
 {
     if (UNLIKELY(is_bounded(attempt, sequence)) && !make_way(attempt, sequence, at_front))
         return NULL;
@@ -88,6 +88,8 @@ PyObject *sequence_append(Attempt *attempt, PyObject *sequence, PyObject *item, 
 
 PyObject *sequence_extend(Attempt *attempt, PyObject *sequence, PyObject *items)
 {
+    if (LIKELY(PyList_CheckExact(items) && PyList_GET_SIZE(items) == 1))
+        return sequence_append(attempt, sequence, PyList_GET_ITEM(items, 0), false);
     if (UNLIKELY(!PyList_CheckExact(items) || items == sequence)) {
         if (!is_container(attempt, items))
             return give_up(attempt, Py_TYPE(items));
@@ -122,6 +124,8 @@ PyObject *sequence_insert(Attempt *attempt, PyObject *sequence, Py_ssize_t index
 
 PyObject *sequence_take(Attempt *attempt, PyObject *sequence, Py_ssize_t index)
 {
+    if (index < 0)
+        index += Py_SIZE(sequence);
     if (UNLIKELY(index < 0 || index >= Py_SIZE(sequence)))
         return give_up(attempt, PyExc_IndexError);
     if (!has_room(attempt))
@@ -139,10 +143,12 @@ PyObject *sequence_take(Attempt *attempt, PyObject *sequence, Py_ssize_t index)
 PyObject *sequence_replace(Attempt *attempt, PyObject *sequence, Py_ssize_t index, PyObject *item)
 {
     PyObject *old = has_room(attempt) ? PySequence_GetItem(sequence, index) : NULL;
-    if (!old)
+    if (!old || PySequence_SetItem(sequence, index, item) < 0) {
+        Py_XDECREF(old);
         return NULL;
+    }
     note_mutation(attempt, (Mutation){put_back, sequence, old, {.integer = index}});
-    return PySequence_SetItem(sequence, index, item) < 0 ? NULL : Py_None;
+    return Py_None;
 }
 
 static int restore_entry(const Attempt *attempt, const Mutation *change)

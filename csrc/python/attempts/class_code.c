@@ -2,7 +2,7 @@
 
 #include "python/models/model.h"
 
-void class_code_choose(ClassCode *code, ModelObject *model)
+static void choose(ClassCode *code, ModelObject *model)
 {
     PyTypeObject *type = Py_TYPE(model);
     PyObject *dict, *reader = _PyType_Lookup(type, constants.__getattribute__);
@@ -15,6 +15,17 @@ void class_code_choose(ClassCode *code, ModelObject *model)
     }
     code->version = type->tp_version_tag ? type->tp_version_tag : UINT64_MAX;
     code->key_count = instance_key_count((PyObject *)model, &dict);
+    code->quick_version = is_plain && code->key_count >= 0 ? code->version : UINT64_MAX;
+}
+
+Entry class_code_entry(ClassCode *code, ModelObject *model, Callback callback)
+{
+    PyObject *dict = NULL;
+    Py_ssize_t key_count = instance_key_count((PyObject *)model, &dict);
+    if (Py_TYPE(model)->tp_version_tag != code->version || (key_count >= 0 && key_count != code->key_count))
+        choose(code, model);
+    Entry entry = code->entries[callback];
+    return entry && (!dict || PyDict_Contains(dict, callback_name(callback)) == 0) ? entry : NULL;
 }
 
 static PyObject *install(PyObject *object, PyObject *args)
@@ -29,7 +40,7 @@ static PyObject *install(PyObject *object, PyObject *args)
     if (PyTuple_GET_SIZE(functions) != CALLBACK_COUNT)
         return PyErr_Format(PyExc_ValueError, "there is one function for each callback");
     memcpy((void *)self->translated, addresses, sizeof addresses);
-    self->version = UINT64_MAX;
+    self->version = self->quick_version = UINT64_MAX;
     Py_XSETREF(self->functions, Py_NewRef(functions));
     Py_RETURN_NONE;
 }
@@ -43,6 +54,14 @@ static PyObject *counts(PyObject *object, PyObject *number)
     return Py_BuildValue("(KKK)", self->attempted[callback], self->given_up[callback], self->in_python[callback]);
 }
 
+static PyObject *new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
+{
+    ClassCode *self = (ClassCode *)type->tp_alloc(type, 0);
+    if (self)
+        self->version = self->quick_version = UINT64_MAX;
+    return (PyObject *)self;
+}
+
 static int traverse(PyObject *self, visitproc visit, void *arg)
 {
     Py_VISIT(((ClassCode *)self)->functions);
@@ -52,7 +71,7 @@ static int traverse(PyObject *self, visitproc visit, void *arg)
 static int clear(PyObject *object)
 {
     ClassCode *self = (ClassCode *)object;
-    self->version = UINT64_MAX;
+    self->version = self->quick_version = UINT64_MAX;
     Py_CLEAR(self->functions);
     return 0;
 }
@@ -81,7 +100,7 @@ PyTypeObject ClassCodeType = {
     .tp_name = "pydevs._core.ClassCode",
     .tp_basicsize = sizeof(ClassCode),
     .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE | Py_TPFLAGS_HAVE_GC,
-    .tp_new = PyType_GenericNew,
+    .tp_new = new,
     .tp_dealloc = dealloc,
     .tp_traverse = traverse,
     .tp_clear = clear,

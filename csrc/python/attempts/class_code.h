@@ -12,6 +12,7 @@ typedef int (*Entry)(Attempt *attempt, ModelObject *model);
 struct ClassCode {
     PyObject ob_base;
     uint64_t version;              /* of the class for which `entries` were chosen */
+    uint64_t quick_version;        /* the same, if it is plain and its attributes lie inline */
     Py_ssize_t key_count;          /* see instance_key_count */
     Entry entries[CALLBACK_COUNT]; /* NULL where Python is to make the call */
     unsigned long long attempted[CALLBACK_COUNT], given_up[CALLBACK_COUNT], in_python[CALLBACK_COUNT];
@@ -25,15 +26,12 @@ extern PyTypeObject ClassCodeType;
 extern const Behaviour attempt_behaviour;
 extern PyMethodDef attempt_functions[];
 
-void class_code_choose(ClassCode *code, ModelObject *model);
-
-static inline Entry class_code_entry(ClassCode *code, ModelObject *model, Callback callback)
+/* Whether `entries` hold for this model as they are. Its class is plain then. */
+static inline bool class_code_fits(const ClassCode *code, ModelObject *model)
 {
-    PyObject *dict = NULL;
-    Py_ssize_t key_count = instance_key_count((PyObject *)model, &dict);
-    if (UNLIKELY(Py_TYPE(model)->tp_version_tag != code->version || (key_count >= 0 && key_count != code->key_count)))
-        class_code_choose(code, model);
-    return LIKELY(!dict) || PyDict_Contains(dict, callback_name(callback)) == 0 ? code->entries[callback] : NULL;
+    return Py_TYPE(model)->tp_version_tag == code->quick_version && inline_key_count((PyObject *)model) == code->key_count;
 }
+
+Entry class_code_entry(ClassCode *code, ModelObject *model, Callback callback);
 
 #endif

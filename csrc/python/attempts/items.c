@@ -92,13 +92,17 @@ PyObject *get_item(Attempt *attempt, PyObject *container, PyObject *key)
     return keep_bulk(attempt, PyObject_GetItem(container, key));
 }
 
+static __attribute__((noinline)) PyObject *get_by_number(Attempt *attempt, PyObject *container, int64_t number)
+{
+    PyObject *key = box_int(attempt, number, NULL);
+    return key ? get_item(attempt, container, key) : NULL;
+}
+
 PyObject *get_index(Attempt *attempt, PyObject *container, int64_t index)
 {
     bool is_queue = is_deque(attempt, container);
-    if (UNLIKELY(!is_queue && !is_row(container))) {
-        PyObject *key = box_int(attempt, index, NULL);
-        return key ? get_item(attempt, container, key) : NULL;
-    }
+    if (UNLIKELY(!is_queue && !is_row(container)))
+        return get_by_number(attempt, container, index);
     if (index < 0)
         index += Py_SIZE(container);
     if (UNLIKELY(index < 0 || index >= Py_SIZE(container)))

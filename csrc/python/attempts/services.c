@@ -1,6 +1,7 @@
 /* What the translator needs to know of this extension and of the interpreter. */
 #include "python/attempts/services.h"
 
+#include "python/attempts/boxes.h"
 #include "python/attempts/class_code.h"
 #include "python/models/model.h"
 
@@ -10,7 +11,7 @@
     X(get_global) X(set_cell) X(find_new) X(find_init) X(new_instance) X(is_plain_key) X(truth) X(compare)   \
     X(binary) X(unary) X(text_of) X(is_instance) X(length) X(get_item) X(get_index) X(set_item)              \
     X(delete_item) X(contains) X(iterate) X(next_item) X(unpack) X(new_list) X(new_tuple) X(new_dict)        \
-    X(call_builtin) X(sort_by_keys) X(input_at) X(inputs_dict) X(attempt_poll)
+    X(sequence_append) X(sequence_extend) X(sequence_take) X(call_builtin) X(sort_by_keys) X(input_at) X(inputs_dict) X(attempt_poll)
 
 static PyObject *list_services(PyObject *module, PyObject *unused)
 {
@@ -52,7 +53,7 @@ static PyObject *list_layout(PyObject *module, PyObject *unused)
         FIELD(PyFunctionObject, func_kwdefaults),
         {"list_items", offsetof(PyListObject, ob_item)},
         {"digits", sizeof(PyVarObject)},
-        {"one_digit", one_digit_mark()},
+        {"one_digit", ONE_DIGIT},
         {"dict_version", dict_version_offset()},
         {"values", instance_values_offset()},
         {"values_mask", instance_values_mask()},

@@ -30,22 +30,16 @@ double exact_double(PyObject *object);
 double advance_value(PyObject *object);
 PyObject *box_int(Attempt *attempt, int64_t value, PyObject *box);
 PyObject *box_float(Attempt *attempt, double value, PyObject *box);
-/* These change a number that has one holder, unless it is among the first `pinned` arguments. */
-bool reuse_int(Attempt *attempt, PyObject *old, int64_t value, int64_t pinned);
-bool reuse_float(Attempt *attempt, PyObject *old, double value, int64_t pinned);
-/* The word after the head of an int with one positive digit. */
-Py_ssize_t one_digit_mark(void);
 
 /* attributes.c */
 
 typedef enum Hook { HOOK_SPECIAL, HOOK_GETTER, HOOK_SETTER, HOOK_TEXT, HOOK_FORMAT } Hook;
 
 PyObject *get_attribute(Attempt *attempt, Site *site, PyObject *object);
-/* These return the value as an object. */
+/* These return the value as an object. See boxes.h for `pinned`. */
 PyObject *set_attribute(Attempt *attempt, Site *site, PyObject *object, PyObject *value);
-PyObject *set_int(Attempt *attempt, Site *site, PyObject *object, int64_t value, PyObject *box, int64_t pinned);
-PyObject *set_float(Attempt *attempt, Site *site, PyObject *object, double value, PyObject *box,
-                    int64_t pinned);
+PyObject *set_int(Attempt *attempt, Site *site, PyObject *object, int64_t value, int64_t pinned);
+PyObject *set_float(Attempt *attempt, Site *site, PyObject *object, double value, int64_t pinned);
 /* As object.__setattr__ does, whatever the class's own method. */
 PyObject *set_plainly(Attempt *attempt, Site *site, PyObject *object, PyObject *value);
 /* These three return a callable, and set the attempt's `receiver`. */
@@ -106,7 +100,7 @@ PyObject *new_dict(Attempt *attempt);
 
 /* changes.c: changes to lists, deques and dicts, with how they are undone. They return None or what they took. */
 
-PyObject *sequence_append(Attempt *attempt, PyObject *sequence, PyObject *item, bool at_front);
+PyObject *sequence_append(Attempt *attempt, PyObject *sequence, PyObject *item, int64_t at_front);
 PyObject *sequence_extend(Attempt *attempt, PyObject *sequence, PyObject *items);
 PyObject *sequence_insert(Attempt *attempt, PyObject *sequence, Py_ssize_t index, PyObject *item);
 PyObject *sequence_take(Attempt *attempt, PyObject *sequence, Py_ssize_t index);

@@ -181,11 +181,21 @@ int python_emit_message(EngineObject *engine, ModelObject *model, PyObject *key,
     PyObject *old_port = model->output_port, *old_message = model->my_output;
     model->output_port = key;
     model->my_output = message;
-    uint32_t first = (uint32_t)kernel->messages.count;
-    int status = add_message(kernel, Py_NewRef(message));
+    Py_INCREF(message);
     Py_XDECREF(old_port);
-    Py_XDECREF(old_message);
-    if (LIKELY(status == 0 && kernel_route(kernel, port->routes, port->route_count, first) == 0))
+    if (old_message && Py_REFCNT(old_message) == 1 && !is_atom(old_message))
+        copier_recycle(&engine->copier, old_message);
+    else
+        Py_XDECREF(old_message);
+    uint32_t first = (uint32_t)kernel->messages.count;
+    if (UNLIKELY(add_message(kernel, message) < 0))
+        return -1;
+    const Route *route = port->routes;
+    if (LIKELY(port->route_count == 1 && !route->transfer && kernel->deliveries.count < kernel->deliveries.capacity && kernel->deliveries.count < INT32_MAX)) {
+        kernel_deliver(kernel, route->target, (Delivery){route->inlet, first, 1, NO_DELIVERY});
+        return 0;
+    }
+    if (!port->route_count || kernel_route(kernel, route, port->route_count, first) == 0)
         return 0;
     return PyErr_Occurred() ? engine_blame(engine, "transfer", model, port, NULL) : -1;
 }

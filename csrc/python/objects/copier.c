@@ -11,7 +11,7 @@
 #include "python/objects/numbering.h"
 #include "python/objects/set_layout.h"
 
-enum { DEEPEST = 100, SHORT_MEMO = 12, MOST_VERDICTS = 1024 };
+enum { DEEPEST = 100, SHORT_MEMO = 12, MOST_VERDICTS = 1024, MOST_SPARES = 1024 };
 
 typedef struct {
     Copier *copier;
@@ -23,8 +23,16 @@ typedef struct {
 
 static PyObject *copy_any(Memo *memo, PyObject *object);
 
+static void drop_spares(Copier *copier)
+{
+    while (copier->spares.count)
+        Py_DECREF(copier->spares.items[--copier->spares.count]);
+}
+
 void copier_clear(Copier *copier)
 {
+    drop_spares(copier);
+    VECTOR_FREE(copier->spares);
     for (size_t i = 0; i < CACHED_SHAPES; i++) {
         copier->shapes[i].version = 0;
         Py_CLEAR(copier->shapes[i].slots);
@@ -39,6 +47,8 @@ int copier_traverse(const Copier *copier, visitproc visit, void *arg)
 {
     for (size_t i = 0; i < CACHED_SHAPES; i++)
         Py_VISIT(copier->shapes[i].slots);
+    for (size_t i = 0; i < copier->spares.count; i++)
+        Py_VISIT(copier->spares.items[i]);
     Py_VISIT(copier->verdicts);
     Py_VISIT(copier->kept);
     Py_VISIT(copier->shape_of);
@@ -391,8 +401,35 @@ static inline PyObject *copy_whole(Copier *copier, PyObject *object, bool partly
     return (partly ? copy_or_share : copy_opaque)(copier, object);
 }
 
+static bool is_simple(PyObject *value)
+{
+    return is_atom(value);
+}
+
+/* Making and freeing an instance takes most of the time of its copy. */
+void copier_recycle(Copier *copier, PyObject *message)
+{
+    const PyTypeObject *type = Py_TYPE(message);
+    unsigned version = type->tp_version_tag;
+    const ClassShape *shape = &copier->shapes[version % CACHED_SHAPES];
+    bool is_fit = Py_REFCNT(message) == 1 && version && shape->version == version && shape->shape == SHAPE_INSTANCE &&
+                  !PyTuple_GET_SIZE(shape->slots) && !type->tp_finalize && !has_weak_references(message) &&
+                  (version == copier->spare_version || !copier->spares.count) &&
+                  copier->spares.count < MOST_SPARES && instance_is_flat(message, is_simple);
+    if (is_fit && VECTOR_PUSH(copier->spares, message) == 0)
+        copier->spare_version = version;
+    else
+        Py_DECREF(message);
+}
+
 PyObject *copier_copy_compound(Copier *copier, PyObject *object)
 {
+    if (copier->spares.count && Py_TYPE(object)->tp_version_tag == copier->spare_version && instance_is_flat(object, is_simple)) {
+        PyObject *spare = copier->spares.items[--copier->spares.count];
+        if (Py_REFCNT(spare) == 1 && instance_values(spare) && instance_overwrite(spare, object))
+            return spare;
+        Py_DECREF(spare);
+    }
     return copy_whole(copier, object, false);
 }
 

@@ -28,6 +28,9 @@ typedef struct Copier {
     PyObject *verdicts;               /* dict behind `shapes` that outlasts changes to a class's attributes */
     PyObject *shape_of, *copy_opaque; /* NULL for those of pydevs.objects.message_shapes */
     PyObject *kept;   /* owned Numbering, or NULL: these are one for a whole rank, so never copied or saved */
+    /* Owned: messages that nobody holds any more, to be used again as copies. They have one class. */
+    VECTOR(PyObject *) spares;
+    unsigned spare_version;
     char met_model;   /* a message has named a model of a simulation */
     bool is_faithful; /* unlike pickle, it keeps the layout of sets */
 } Copier;
@@ -45,10 +48,19 @@ static inline bool is_atom(PyObject *object)
            type == &PyBool_Type || type == &PyBytes_Type;
 }
 
+static inline bool has_weak_references(PyObject *object)
+{
+    Py_ssize_t offset = Py_TYPE(object)->tp_weaklistoffset;
+    return offset && *(PyObject **)((char *)object + offset);
+}
+
 PyObject *copier_copy_compound(Copier *copier, PyObject *object);
 int copier_copy_compound_items(Copier *copier, PyObject *list);
 /* For what cannot be pickled as a whole: the new object shares with the original what cannot be copied. */
 PyObject *copier_copy_partly(Copier *copier, PyObject *object);
+
+/* Takes over a message that its sender is done with. */
+void copier_recycle(Copier *copier, PyObject *message);
 
 /* Whether it is a model or a port of a simulation. A message names those, and does not hold them. */
 bool is_simulated(PyObject *object);

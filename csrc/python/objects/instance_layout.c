@@ -8,8 +8,6 @@
 #endif
 #include "python/objects/instance_layout.h"
 
-#include <stdbool.h>
-
 #if HAS_INLINE_VALUES
 #include <internal/pycore_dict.h>
 #include <internal/pycore_object.h>
@@ -41,6 +39,46 @@ Py_ssize_t instance_key_count(PyObject *object, PyObject **dict)
     PyObject **place = _PyObject_GetDictPtr(object);
     *dict = place ? *place : NULL;
     return -1;
+}
+
+Py_ssize_t inline_key_count(PyObject *object)
+{
+#if HAS_INLINE_VALUES
+    if (inline_values(object))
+        return ((PyHeapTypeObject *)Py_TYPE(object))->ht_cached_keys->dk_nentries;
+#endif
+    return -1;
+}
+
+bool instance_is_flat(PyObject *object, bool (*is_simple)(PyObject *value))
+{
+#if HAS_INLINE_VALUES
+    const PyDictValues *values = shared_keys(Py_TYPE(object)) ? inline_values(object) : NULL;
+    const uint8_t *prefix = (const uint8_t *)values;
+    for (int i = 0; values && i < prefix[-2]; i++)
+        if (!is_simple(values->values[prefix[-3 - i]]))
+            return false;
+    return values;
+#else
+    return false;
+#endif
+}
+
+bool instance_overwrite(PyObject *target, PyObject *source)
+{
+#if HAS_INLINE_VALUES
+    PyDictValues *to = inline_values(target), *from = inline_values(source);
+    const uint8_t *order = (const uint8_t *)from - 2, *other = (const uint8_t *)to - 2;
+    int count = *order;
+    for (int i = 0; i <= count; i++)
+        if (order[-i] != other[-i])
+            return false;
+    for (int i = 1; i <= count; i++)
+        Py_SETREF(to->values[order[-i]], Py_NewRef(from->values[order[-i]]));
+    return true;
+#else
+    return false;
+#endif
 }
 
 /* The index among the shared keys, or -1. */

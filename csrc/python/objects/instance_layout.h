@@ -3,11 +3,15 @@
 #define PYDEVS_INSTANCE_LAYOUT_H
 
 #include <Python.h>
+#include <stdbool.h>
 
 /* Python 3.11 and 3.12 store attribute values inline, under keys that the class shares and only adds to.
  * For such an object, returns the number of those keys. Otherwise returns -1 and sets `dict`, borrowed, which
  * may be NULL. */
 Py_ssize_t instance_key_count(PyObject *object, PyObject **dict);
+
+/* The same number for an instance of a class that is known to have shared keys, or -1. */
+Py_ssize_t inline_key_count(PyObject *object);
 
 /* Steps through an instance's own attributes as PyDict_Next does. */
 int instance_next(PyObject *object, Py_ssize_t *position, PyObject **name, PyObject **value);
@@ -26,6 +30,11 @@ Py_ssize_t instance_value_offset(PyObject *object, PyObject *name);
 /* For machine code: instance_values is the word at this offset, if that has a bit of this mask. */
 Py_ssize_t instance_values_offset(void);
 Py_ssize_t instance_values_mask(void);
+
+/* Whether its attributes lie inline, and are all such that `is_simple` holds. */
+bool instance_is_flat(PyObject *object, bool (*is_simple)(PyObject *value));
+/* For two such instances of one class: gives the target the source's values, if they have the same names. */
+bool instance_overwrite(PyObject *target, PyObject *source);
 
 /* Whether the class's instances can have attributes of their own, other than in slots. */
 int class_has_attributes(PyTypeObject *type);

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable
 
 from pydevs.compiler.by_reference import calls
 from pydevs.compiler.by_reference.boxing import box, from_pointer
 from pydevs.compiler.by_reference.bytecode import COMPARISONS, OPERATORS, UNARY
 from pydevs.compiler.by_reference.explorer import Explorer, Finished
-from pydevs.compiler.by_reference.form import FALSE, REAL, STATUS, TRUE, TRUTH, WHOLE, Operand, real, whole
+from pydevs.compiler.by_reference.form import FALSE, LAYOUT, REAL, STATUS, TRUE, TRUTH, WHOLE, Operand, real, whole
 from pydevs.compiler.by_reference.guesses import UNKNOWN
 from pydevs.compiler.by_reference.state import NUMBERS, Kind, Value
 
@@ -197,6 +198,10 @@ def truth(t: Explorer, _: None = None) -> None:
     elif t.is_constant(value) and (value.guess is None or type(value.guess) is str):
         word = TRUE if value.guess else FALSE
     else:
+        if value.kind is Kind.OBJECT and type(value.guess) in (int, list, deque):
+            with t.when(t.has_type(value.word, type(value.guess)), True):
+                size = t.load(value.word, "ob_size", WHOLE)  # an int's tells its digits, and may have other bits
+                t.push(Value(Kind.BOOL, t.test(size, "uge", whole(LAYOUT["one_digit"] if type(value.guess) is int else 1))))
         word = as_bool(t, t.need("truth_of", box(t, value))).word
     t.push(Value(Kind.BOOL, word))
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 from enum import EnumMeta
 from types import ModuleType
@@ -15,6 +17,7 @@ from pydevs.compiler.by_reference.guesses import UNKNOWN
 from pydevs.compiler.by_reference.state import NUMBERS, Fact, Frame, Kind, Value
 
 _OF_NUMBERS = {*dir(int), *dir(float)}
+_QUICK_METHODS = ("append", "appendleft", "extend", "pop", "popleft")
 _NO_BUILTINS: dict[str, Any] = {}
 
 
@@ -123,12 +126,17 @@ def attribute(t: Explorer, name: str) -> None:
         _note_no_number(t, owner, name)
 
 
-def set_attribute(t: Explorer, owner: Operand, name: str, value: Value) -> None:
+def set_attribute(t: Explorer, owner: Operand, name: str, value: Value, afterwards: Callable[[], None] = lambda: None) -> None:
+    """`afterwards` ends a way that branches off here."""
     value, site = t.state.current(value), t.unit.site(name)
     if value.kind not in NUMBERS or value.fact is Fact.BOXED:
         t.need("set_attribute", site, owner, box(t, value))
         return
-    pointer = t.need("set_int" if value.kind is Kind.INT else "set_float", site, owner, value.word, value.box, pin_numbers(t))
+    if value.box != NULL:
+        with t.when(t.test(value.box, "ne", NULL)):
+            t.need("set_attribute", site, owner, value.box)
+            afterwards()
+    pointer = t.need("set_int" if value.kind is Kind.INT else "set_float", site, owner, value.word, pin_numbers(t))
     t.state.became[value] = replace(value, box=pointer, fact=Fact.BOXED)
 
 
@@ -161,6 +169,11 @@ def method(t: Explorer, name: str) -> None:
     else:
         owner = as_object(t, owner)
         member = guesses.member_of(guesses.class_of(owner.guess), name)
+        if type(owner.guess) in (list, deque) and name in _QUICK_METHODS and member is not UNKNOWN:
+            with t.when(t.has_type(owner.word, type(owner.guess)), True):
+                t.push(Value(Kind.METHOD, items=(t.constant(member), owner, owner), detail=(name, True)))
+                _note_no_number(t, owner, name)
+            t.state.is_cold = True
         is_owners = callable(member) and hasattr(type(member), "__get__") and type(member) is not staticmethod
         is_owners &= not guesses.is_class(owner.guess) and guesses.own_attribute(owner.guess, name) is UNKNOWN
         guess = member if is_owners else guesses.attribute_of(owner.guess, name)

@@ -51,12 +51,12 @@ def build_slice(t: Explorer, count: int) -> None:
 
 def append(t: Explorer, depth: int) -> None:
     item = t.pop()
-    call_known(t, list.append, t.frame.stack[-depth], item)
+    t.need("sequence_append", box(t, t.frame.stack[-depth]), box(t, item), whole(0))
 
 
 def extend(t: Explorer, depth: int) -> None:
     items = t.pop()
-    call_known(t, list.extend, t.frame.stack[-depth], items)
+    t.need("sequence_extend", box(t, t.frame.stack[-depth]), box(t, items))
 
 
 def _put(t: Explorer, container: Value, key: Value, value: Value) -> None:

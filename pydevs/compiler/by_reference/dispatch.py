@@ -77,11 +77,15 @@ def _follow(t: Explorer, call: _Call, callee: Callee, receiver: Value | None) ->
         with calls.when_like(t, call.pointer, function, is_bound_so):
             calls.enter(t, call.pointer, function, arguments, call.keywords)
         return
-    with t.when(t.emit(TRUTH, "and", t.test(call.pointer, "eq", t.unit.constant(function)), is_bound_so), True):
+    is_certain = call.pointer == t.unit.constant(function) and (receiver is call.receiver or (word == NULL and not callee.is_bound))
+    is_it = t.emit(TRUTH, "and", t.test(call.pointer, "eq", t.unit.constant(function)), is_bound_so)
+    with t.aside(t.state.block) if is_certain else t.when(is_it, True):
         if intrinsic is None:
             _construct(t, function, arguments, call.keywords)
         elif not intrinsic(t, arguments, call.keywords):
             t.push(from_pointer(call_builtin(t, call.pointer, NULL, arguments, call.keywords)))
+    if is_certain:
+        raise Finished
 
 
 def _prepare(t: Explorer, callee: Value, count: int, keywords: tuple[str, ...]) -> bool:
@@ -149,7 +153,7 @@ def _dispatch(t: Explorer, call: _Call, foreseen: Callee, owner: Value | None, b
     for callee in {(id(one.callable), one.is_bound): one for one in others if has_own_way(one.callable)}.values():
         _follow(t, call, callee, None)
     known = [one.callable for one in (foreseen, *t.lessons())]
-    if not callable(foreseen.callable) or any(rules.has_rule(one) and not has_own_way(one) for one in known):
+    if not callable(foreseen.callable) or any(rules.has_rule(one) and (owner or not has_own_way(one)) for one in known):
         return
     t.call("reject", call.pointer, call.receiver.word)
     if not has_own_way(foreseen.callable) and not others:

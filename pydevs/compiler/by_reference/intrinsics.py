@@ -12,7 +12,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from pydevs.compiler.by_reference import arithmetic, attributes, calls, containers, prelude
+from pydevs.compiler.by_reference import arithmetic, attributes, calls, containers, guesses, prelude
 from pydevs.compiler.by_reference.boxing import as_object, box, from_pointer
 from pydevs.compiler.by_reference.bytecode import VERSION
 from pydevs.compiler.by_reference.explorer import Explorer, not_compiled
@@ -22,6 +22,7 @@ from pydevs.compiler.by_reference.state import Fact, Kind, Value
 Keywords = tuple[str, ...]
 Intrinsic = Callable[[Explorer, list[Value], Keywords], bool]
 
+_SEQUENCES: tuple[Any, ...] = (list, deque)
 _LARGEST_COUNT = 2**62  # so that a step beyond the end of a range cannot overflow
 
 
@@ -118,6 +119,16 @@ def _sort_by_keys(t: Explorer, items: Value, keys: Value, reverse: Value) -> Non
     t.push(from_pointer(t.need("sort_by_keys", box(t, items), box(t, keys), t.emit(WHOLE, "zext", word)), items.guess))
 
 
+def _sequence_method(cls: type, service: str, *more: int) -> Intrinsic:
+    def write(t: Explorer, sequence: Value, *items: Value) -> None:
+        pointers = [box(t, one) for one in (sequence, *items)]
+        t.guard(t.has_type(pointers[0], cls), f"a subclass of {cls.__name__} is not compiled")
+        guess = None if items else guesses.turn_of(sequence.guess)
+        t.push(from_pointer(t.need(service, *pointers, *map(whole, more)), guess))
+
+    return _positional((1 if service == "sequence_take" else 2,), write)
+
+
 def _text(t: Explorer, value: Value) -> bool:
     if value.fact is Fact.TEXT:
         t.push(value)
@@ -173,6 +184,11 @@ _PAIRS: list[tuple[Any, Intrinsic]] = [
     (int, _positional((1,), partial(_to_whole, "trunc"))),
     *((getattr(math, name), _positional((1,), partial(_to_whole, name))) for name in ("floor", "ceil", "trunc")),
     *((getattr(math, name), _positional((1,), partial(_mathematical, name))) for name in "sqrt fabs exp log log2 log10 sin cos tan".split()),
+    *((cls.append, _sequence_method(cls, "sequence_append", 0)) for cls in _SEQUENCES),
+    *((cls.extend, _sequence_method(cls, "sequence_extend")) for cls in _SEQUENCES),
+    *((cls.pop, _sequence_method(cls, "sequence_take", -1)) for cls in _SEQUENCES),
+    (deque.appendleft, _sequence_method(deque, "sequence_append", 1)),
+    (deque.popleft, _sequence_method(deque, "sequence_take", 0)),
     (any, _from_prelude(prelude.has_any)),
     (all, _from_prelude(prelude.has_all)),
     (sorted, _from_prelude(prelude.in_order)),

@@ -19,6 +19,11 @@ CALLBACKS = ("outputFnc", "intTransition", "extTransition", "confTransition", "t
 _OBJECT, _EMPTY, _ONE_VALUE, _ONE_BAG = range(4)  # OutputForm
 
 
+def _succeed(t: Explorer) -> None:
+    t.effect("return", detail=0)
+    raise Finished
+
+
 def _give_output(t: Explorer, result: Value) -> None:
     form, port, value = _OBJECT, NULL, result
     if result.kind is Kind.DICT and result.items:
@@ -47,16 +52,14 @@ def _give_advance(t: Explorer, result: Value) -> None:
 def _give_state(t: Explorer, result: Value) -> None:
     if result.kind is Kind.OBJECT:
         with t.when(t.test(result.word, "eq", t.load(MODEL, "state")), True):
-            t.effect("return", detail=0)
-            raise Finished
+            _succeed(t)
     t.frame.variables, t.frame.stack, t.frame.next = {}, [], t.at
-    attributes.set_attribute(t, MODEL, "state", result)
+    attributes.set_attribute(t, MODEL, "state", result, lambda: _succeed(t))
 
 
 def _finish(t: Explorer, result: Value) -> None:
     {"outputFnc": _give_output, "timeAdvance": _give_advance}.get(t.name, _give_state)(t, result)
-    t.effect("return", detail=0)
-    raise Finished
+    _succeed(t)
 
 
 def _return(t: Explorer, _: None) -> None:
