@@ -57,8 +57,11 @@ class Coordinator:
     def run(self, bound: Stamp, condition: Condition | None, seconds: float) -> int:
         deadline = monotonic() + seconds
         if self._steering.stays_here:
+            injection = self._run.injections.next_time()
             self._finish()
             self._repeat_what_was_shown()
+            if self._run.injections.next_time() < injection:
+                return PAUSED  # the bound does not allow for an event that came back from the ranks
             return self._steering.run_here(bound, self._once(condition), seconds)
         if self._tenancy is not None and (self._bound != bound or self._tenancy.is_outdated()):
             self._cut()

@@ -70,3 +70,9 @@ def test_a_falling_gvt_is_noticed():
     watch(), watch()
     with pytest.raises(AssertionError, match="GVT fell"):
         watch()
+
+
+@pytest.mark.parametrize("seed", [26079, 28368, 29164])
+def test_an_automatic_run_that_leaves_the_ranks_takes_their_injections_along(seed):
+    assert {"auto", "replies"} <= set(Trial(seed).kinds)
+    Trial(seed).check()

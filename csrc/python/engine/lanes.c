@@ -58,6 +58,17 @@ static int assign_all(EngineObject *engine)
     return 0;
 }
 
+/* An exception that is set stands. */
+static int assign_all_again(EngineObject *engine)
+{
+    PyObject *type, *error, *traceback;
+    PyErr_Fetch(&type, &error, &traceback);
+    int status = assign_all(engine);
+    if (type)
+        PyErr_Restore(type, error, traceback);
+    return status;
+}
+
 PyObject *lanes_use_compiler(PyObject *self, PyObject *args)
 {
     EngineObject *engine = (EngineObject *)self;
@@ -76,7 +87,7 @@ PyObject *lanes_use_compiler(PyObject *self, PyObject *args)
     if (status < 0) {
         Py_CLEAR(engine->compiler);
         engine->lane = LANE_BY_REFERENCE;
-        assign_all(engine);
+        assign_all_again(engine);
     }
     Py_XDECREF(answers);
     return none_unless_failed(engine_leave(engine, status));
@@ -173,12 +184,7 @@ static int end_trial(EngineObject *engine, Trial *trial)
     engine->native.is_on_trial = false;
     free(trial->clocks);
     int status = native_unload_all(engine);
-    PyObject *type, *error, *traceback;
-    PyErr_Fetch(&type, &error, &traceback);
-    status |= assign_all(engine);
-    if (type)
-        PyErr_Restore(type, error, traceback);
-    return status;
+    return assign_all_again(engine) < 0 ? -1 : status;
 }
 
 /* Tells the compiler why, and clears the failure. */

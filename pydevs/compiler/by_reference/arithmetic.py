@@ -10,7 +10,18 @@ from pydevs.compiler.by_reference import calls
 from pydevs.compiler.by_reference.boxing import box, from_pointer
 from pydevs.compiler.by_reference.bytecode import COMPARISONS, OPERATORS, UNARY
 from pydevs.compiler.by_reference.explorer import Explorer, Finished
-from pydevs.compiler.by_reference.form import FALSE, LAYOUT, REAL, STATUS, TRUE, TRUTH, WHOLE, Operand, real, whole
+from pydevs.compiler.by_reference.form import (
+    FALSE,
+    LAYOUT,
+    REAL,
+    STATUS,
+    TRUE,
+    TRUTH,
+    WHOLE,
+    Operand,
+    real,
+    whole,
+)
 from pydevs.compiler.by_reference.guesses import UNKNOWN
 from pydevs.compiler.by_reference.state import NUMBERS, Kind, Value
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from types import FunctionType, MethodType
 from typing import Any, NamedTuple
 
-from pydevs.compiler.by_reference import calls, containers, guesses, intrinsics, prelude, rules
+from pydevs.compiler.by_reference import calls, construction, containers, guesses, intrinsics, prelude, rules
 from pydevs.compiler.by_reference.boxing import as_object, call_builtin, from_pointer
-from pydevs.compiler.by_reference.explorer import CHANGED, Callee, Explorer, Finished, GiveUp, not_compiled
+from pydevs.compiler.by_reference.explorer import CHANGED, Callee, Explorer, Finished, not_compiled
 from pydevs.compiler.by_reference.form import ATTEMPT, NULL, TRUE, TRUTH, Operand
 from pydevs.compiler.by_reference.guesses import UNKNOWN
-from pydevs.compiler.by_reference.state import Fact, Kind, Value
+from pydevs.compiler.by_reference.state import Kind, Value
 
 _MOST_BY_NAME = 3
 _TAKERS = {"pop", "popleft", "get", "setdefault"}
@@ -30,38 +30,9 @@ def name_of(callable: Any) -> str:
     return names[1] if names[0] in (None, "builtins", "__main__") else f"{names[0]}.{names[1]}"
 
 
-def _is_constructed(cls: Any) -> bool:
-    if not guesses.is_class(cls) or guesses.member_of(type(cls), "__call__") is not vars(type)["__call__"]:
-        return False
-    new, init = guesses.member_of(cls, "__new__"), guesses.member_of(cls, "__init__")
-    if new is object.__new__:
-        return init is object.__init__ or calls.is_taken_in(init)
-    return type(new) is staticmethod and calls.is_taken_in(new.__func__) and init is object.__init__ and issubclass(cls, tuple)
-
-
 def has_own_way(callable: object) -> bool:
     """Whether knowing of it lets the translator do more than without."""
-    return calls.is_taken_in(callable) or intrinsics.intrinsic_for(callable) is not None or _is_constructed(callable)
-
-
-def _construct(t: Explorer, cls: Any, arguments: list[Value], keywords: tuple[str, ...]) -> None:
-    pointer, init = t.unit.constant(cls), guesses.member_of(cls, "__init__")
-    if issubclass(cls, tuple):
-        function, first = guesses.member_of(cls, "__new__").__func__, t.constant(cls)
-        found = t.need("find_new", pointer)
-    else:
-        function, first = init, from_pointer(t.need("new_instance", pointer), guesses.Blank(cls), Fact.NO_NUMBER)
-        found = t.need("find_init", pointer)
-    if function is object.__init__:
-        t.guard(t.test(found, "eq", t.unit.constant(None)), CHANGED)
-        if arguments:
-            raise GiveUp("it raises TypeError")
-        t.push(first)
-        return
-    with calls.when_like(t, found, function):
-        ending = ("instance" if function is init else "value", None)
-        calls.enter(t, found, function, [first, *arguments], keywords, ending, (first,))
-    raise GiveUp(CHANGED)
+    return calls.is_taken_in(callable) or intrinsics.intrinsic_for(callable) is not None or construction.is_constructed(callable)
 
 
 def _follow(t: Explorer, call: _Call, callee: Callee, receiver: Value | None) -> None:
@@ -81,7 +52,7 @@ def _follow(t: Explorer, call: _Call, callee: Callee, receiver: Value | None) ->
     is_it = t.emit(TRUTH, "and", t.test(call.pointer, "eq", t.unit.constant(function)), is_bound_so)
     with t.aside(t.state.block) if is_certain else t.when(is_it, True):
         if intrinsic is None:
-            _construct(t, function, arguments, call.keywords)
+            construction.construct(t, function, arguments, call.keywords)
         elif not intrinsic(t, arguments, call.keywords):
             t.push(from_pointer(call_builtin(t, call.pointer, NULL, arguments, call.keywords)))
     if is_certain:
@@ -156,7 +127,7 @@ def _dispatch(t: Explorer, call: _Call, foreseen: Callee, owner: Value | None, b
     if not callable(foreseen.callable) or any(rules.has_rule(one) and (owner or not has_own_way(one)) for one in known):
         return
     t.call("reject", call.pointer, call.receiver.word)
-    if not has_own_way(foreseen.callable) and not others:
+    if not has_own_way(foreseen.callable) and not others and not construction.is_tuple_replacement(foreseen.callable):
         raise not_compiled(f"a call of {name_of(foreseen.callable)}")
     t.jump(t.exit(None, False))
     raise Finished

@@ -5,6 +5,7 @@ Each gets its arguments, and returns False if it leaves this call to the functio
 
 from __future__ import annotations
 
+import dataclasses
 import heapq
 import math
 from collections import deque
@@ -12,7 +13,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from pydevs.compiler.by_reference import arithmetic, attributes, calls, containers, guesses, prelude
+from pydevs.compiler.by_reference import (
+    arithmetic,
+    attributes,
+    calls,
+    construction,
+    containers,
+    guesses,
+    prelude,
+)
 from pydevs.compiler.by_reference.boxing import as_object, box, from_pointer
 from pydevs.compiler.by_reference.bytecode import VERSION
 from pydevs.compiler.by_reference.explorer import Explorer, not_compiled
@@ -189,6 +198,7 @@ _PAIRS: list[tuple[Any, Intrinsic]] = [
     *((cls.pop, _sequence_method(cls, "sequence_take", -1)) for cls in _SEQUENCES),
     (deque.appendleft, _sequence_method(deque, "sequence_append", 1)),
     (deque.popleft, _sequence_method(deque, "sequence_take", 0)),
+    (dataclasses.replace, construction.replace),
     (any, _from_prelude(prelude.has_any)),
     (all, _from_prelude(prelude.has_all)),
     (sorted, _from_prelude(prelude.in_order)),

@@ -1,0 +1,83 @@
+/* Changes a number in place, where it has one holder. That saves making and freeing an object. */
+#ifndef PYDEVS_ATTEMPT_BOXES_H
+#define PYDEVS_ATTEMPT_BOXES_H
+
+#include "python/attempts/attempt.h"
+
+#if PY_VERSION_HEX < 0x030B0000
+#include <longintrepr.h>
+#endif
+
+/* An int is a word that tells its sign and length, and then its digits. */
+typedef struct {
+    PyObject ob_base;
+    Py_ssize_t mark;
+    digit digits[2];
+} ShortInt;
+
+#if PY_VERSION_HEX >= 0x030C0000
+enum { ONE_DIGIT = 1 << _PyLong_NON_SIZE_BITS, TWO_DIGITS = 2 * ONE_DIGIT };
+#else
+enum { ONE_DIGIT = 1, TWO_DIGITS = 2 };
+#endif
+
+_Static_assert(sizeof(digit) == sizeof(uint32_t), "machine code reads a digit as 32 bits");
+
+int restore_float(const Attempt *attempt, const Mutation *change);
+int restore_int(const Attempt *attempt, const Mutation *change);
+
+static inline void write_digits(ShortInt *number, uint64_t value)
+{
+    number->digits[0] = (digit)(value & PyLong_MASK);
+    if (value >> PyLong_SHIFT)
+        number->digits[1] = (digit)(value >> PyLong_SHIFT);
+}
+
+/* The first `pinned` arguments are numbers that the code is still to read. It calls nothing, to be quick. */
+static inline bool note_bits(Attempt *attempt, Mutation change, int64_t pinned)
+{
+    enum { RECENT = 8, LONG_LOG = 32 };
+    while (UNLIKELY(pinned-- > 0))
+        if (attempt->arguments[pinned] == change.subject)
+            return false;
+    size_t count = attempt->changes.count;
+    if (UNLIKELY(count >= LONG_LOG)) {
+        /* A sum that grows in a loop is noted once. */
+        for (size_t i = 1; i <= RECENT; i++)
+            if (attempt->changes.items[count - i].subject == change.subject)
+                return true;
+        if (count == attempt->changes.capacity)
+            return false;
+    }
+    attempt->changes.items[count] = change;
+    attempt->changes.count = count + 1;
+    return true;
+}
+
+static inline bool reuse_float(Attempt *attempt, PyObject *old, double value, int64_t pinned)
+{
+    if (Py_REFCNT(old) != 1 || !PyFloat_CheckExact(old) ||
+        !note_bits(attempt, (Mutation){restore_float, old, NULL, {.real = PyFloat_AS_DOUBLE(old)}}, pinned))
+        return false;
+    ((PyFloatObject *)old)->ob_fval = value;
+    return true;
+}
+
+/* Only an int of the same length fits, and small ones must be Python's shared objects. */
+static inline bool reuse_int(Attempt *attempt, PyObject *old, uint64_t value, int64_t pinned)
+{
+    ShortInt *number = (ShortInt *)old;
+    if (Py_REFCNT(old) != 1 || !PyLong_CheckExact(old))
+        return false;
+    uint64_t before = number->digits[0];
+    if (number->mark == TWO_DIGITS && value >> PyLong_SHIFT && !(value >> 2 * PyLong_SHIFT))
+        before |= (uint64_t)number->digits[1] << PyLong_SHIFT;
+    else if (number->mark != ONE_DIGIT || value < SHARED_INTS || value >> PyLong_SHIFT)
+        return false;
+    if (!note_bits(attempt, (Mutation){restore_int, old, NULL, {.integer = (int64_t)before}}, pinned))
+        return false;
+    write_digits(number, value);
+    return true;
+}
+
+#endif
