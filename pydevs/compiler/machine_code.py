@@ -18,7 +18,7 @@ from typing import Any
 from pydevs import _core
 from pydevs.support.extras import require
 
-_FOR_VALUES, _FOR_REFERENCES = 3, 1  # LLVM's levels; code that mostly calls and tests gains little from more
+_FOR_VALUES = 3  # LLVM's highest level
 _lock = threading.Lock()
 
 
@@ -88,7 +88,7 @@ def _object_code(text: str, speed: int) -> bytes:
     return code
 
 
-def link(text: str, names: list[str], symbols: dict[str, int], speed: int = _FOR_REFERENCES) -> tuple[Any, dict[str, int]]:
+def link(text: str, names: list[str], symbols: dict[str, int], speed: int) -> tuple[Any, dict[str, int]]:
     """Return what holds the code, and the addresses of these functions. Symbols are bound as it is loaded."""
     with _lock:
         llvm, code = _llvm(), _object_code(text, speed)

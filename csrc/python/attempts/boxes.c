@@ -59,3 +59,23 @@ int restore_int(const Attempt *attempt, const Mutation *change)
     write_digits((ShortInt *)change->subject, (uint64_t)change->where.integer);
     return 0;
 }
+
+PyObject *box_like(Attempt *attempt, PyObject *box, PyObject *cls, PyObject *number)
+{
+    return box ? box : keep(attempt, PyObject_CallOneArg(cls, number));
+}
+
+static int restore_word(const Attempt *attempt, const Mutation *change)
+{
+    *(int64_t *)change->subject = change->where.integer;
+    return 0;
+}
+
+PyObject *set_word(Attempt *attempt, int64_t *element, int64_t bits)
+{
+    if (!has_room(attempt))
+        return NULL;
+    note_mutation(attempt, (Mutation){restore_word, (PyObject *)element, NULL, {.integer = *element}});
+    *element = bits;
+    return Py_None;
+}

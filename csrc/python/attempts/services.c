@@ -6,7 +6,7 @@
 #include "python/models/model.h"
 
 #define FOR_EACH_SERVICE(X)                                                                                  \
-    X(long_value) X(exact_double) X(advance_value) X(box_int) X(box_float) X(get_attribute) X(set_attribute) \
+    X(long_value) X(exact_double) X(advance_value) X(box_int) X(box_float) X(box_like) X(set_word) X(get_attribute) X(set_attribute) \
     X(set_int) X(set_float) X(set_plainly) X(find_method) X(find_inherited) X(unbind) X(reject) X(find_hook)           \
     X(get_global) X(set_cell) X(find_new) X(find_init) X(new_instance) X(is_plain_key) X(truth) X(compare)   \
     X(binary) X(unary) X(text_of) X(is_instance) X(length) X(get_item) X(get_index) X(set_item)              \

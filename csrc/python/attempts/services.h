@@ -30,6 +30,10 @@ double exact_double(PyObject *object);
 double advance_value(PyObject *object);
 PyObject *box_int(Attempt *attempt, int64_t value, PyObject *box);
 PyObject *box_float(Attempt *attempt, double value, PyObject *box);
+/* The same number as one of that class of numpy's. */
+PyObject *box_like(Attempt *attempt, PyObject *box, PyObject *cls, PyObject *number);
+/* Sets an element of an array. */
+PyObject *set_word(Attempt *attempt, int64_t *element, int64_t bits);
 
 /* attributes.c */
 

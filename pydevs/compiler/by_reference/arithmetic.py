@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 
 from pydevs.compiler.by_reference import calls
 from pydevs.compiler.by_reference.boxing import box, from_pointer
@@ -23,7 +25,7 @@ from pydevs.compiler.by_reference.form import (
     whole,
 )
 from pydevs.compiler.by_reference.guesses import UNKNOWN
-from pydevs.compiler.by_reference.state import NUMBERS, Kind, Value
+from pydevs.compiler.by_reference.state import NUMBERS, Fact, Kind, Value
 
 _NO_INT, _LARGEST_EXACT = whole(-(2**63)), 2**53
 _ON_INTS = {"+": "add", "-": "sub", "*": "mul", "&": "and", "|": "or", "^": "xor"}
@@ -72,7 +74,7 @@ def _converted(t: Explorer, word: Operand, otherwise: str) -> Operand:
     return t.emit(REAL, "sitofp", word)
 
 
-def _number_word(t: Explorer, value: Value, otherwise: str) -> Operand:
+def number_word(t: Explorer, value: Value, otherwise: str) -> Operand:
     """An int or a float, as a float."""
     if value.kind in NUMBERS:
         return value.word if value.kind is Kind.FLOAT else _converted(t, value.word, otherwise)
@@ -87,12 +89,44 @@ def _ways(t: Explorer, values: list[Value], as_floats: bool) -> list[list[Callab
     if not all(kinds):
         return []
     if as_floats:
-        return [[_number_word] * len(values)]
+        return [[number_word] * len(values)]
     ways: list[list[Callable[..., Operand]]] = [[int_word] * len(values)] * all(Kind.INT in k for k in kinds)
     floats = [i for i, value in enumerate(values) if value.kind is Kind.FLOAT][:1]
     for place in floats or [i for i, k in enumerate(kinds) if Kind.FLOAT in k]:
-        ways.append([_float_word if i == place else _number_word for i in range(len(values))])
+        ways.append([_float_word if i == place else number_word for i in range(len(values))])
     return ways
+
+
+def _is_numpys_float(value: Value) -> bool:
+    return value.kind is Kind.OBJECT and type(value.guess) is getattr(sys.modules.get("numpy"), "float64", None)
+
+
+def _unboxing_numpy(t: Explorer, values: list[Value], then: Callable[[list[Value]], None]) -> None:
+    """Follow the way on which the objects that are foreseen to be numpy's floats are that."""
+    boxed = [value for value in values if _is_numpys_float(value)]
+    if not boxed or t.state.is_cold:
+        return
+    cls = type(boxed[0].guess)
+    with t.when(t.emit(TRUTH, "and", t.has_type(boxed[0].word, cls), t.has_type(boxed[-1].word, cls)), True):
+        then([Value(Kind.FLOAT, t.load(v.word, "ob_fval", REAL), v.word, detail=cls, fact=Fact.BOXED) if v in boxed else v for v in values])
+    t.state.is_cold = True
+
+
+def _as_numpys(t: Explorer, how: str, words: list[Operand], result: Value, general: str) -> Value:
+    """numpy gives the same bits as Python, unless it warns of an overflow, an underflow or a NaN."""
+    numpy = sys.modules["numpy"]
+    if result.kind is Kind.FLOAT:
+        size = t.call("fabs", finite(t, result.word, general))
+        if how in ("*", "/"):
+            is_zero = t.test(words[0], "oeq", real(0.0)) if words[0].type == REAL else t.test(words[0], "eq", whole(0))
+            if words[1].type == REAL:
+                is_zero = t.emit(TRUTH, "or", is_zero, t.test(words[1], "oeq", real(0.0)))
+            t.go_on_if(t.emit(TRUTH, "or", is_zero, t.test(size, "ogt", real(sys.float_info.min))), general)
+    return Value(result.kind, result.word, detail={Kind.FLOAT: numpy.float64, Kind.INT: numpy.int64}.get(result.kind, numpy.bool_))
+
+
+def _are_numpys(values: list[Value]) -> bool:
+    return any(value.kind in NUMBERS and value.detail for value in values)
 
 
 def on_numbers(t: Explorer, values: list[Value], compute: Computation, as_floats: bool = False) -> None:
@@ -160,26 +194,40 @@ def _on_floats(t: Explorer, how: str, a: Operand, b: Operand, general: str) -> V
     return Value(Kind.FLOAT, finite(t, t.call("pow", base, b), general))
 
 
-def binary(t: Explorer, argument: tuple[str, bool]) -> None:
-    (how, in_place), (left, right) = argument, t.pop_many(2)
-
+def _binary(t: Explorer, how: str, in_place: bool, values: list[Value]) -> None:
     def compute(words: list[Operand], general: str) -> Value:
-        return (_on_ints if words[0].type == WHOLE else _on_floats)(t, how, words[0], words[1], general)
+        is_whole = words[0].type == WHOLE
+        if _are_numpys(values) and how not in ("+", "-", "*", "/", *(("//", "%") if is_whole else ())):
+            return _never(t, general)
+        result = (_on_ints if is_whole else _on_floats)(t, how, words[0], words[1], general)
+        return _as_numpys(t, how, words, result, general) if _are_numpys(values) else result
 
-    on_numbers(t, [left, right], compute)
+    on_numbers(t, values, compute)
+    left, right = values
     result = t.need("binary", box(t, left), box(t, right), whole(OPERATORS.index(how)), whole(in_place))
     t.push(from_pointer(result, left.guess if type(left.guess) in (str, list, tuple) else UNKNOWN))
 
 
-def compare(t: Explorer, how: str) -> None:
-    left, right = t.pop_many(2)
+def binary(t: Explorer, argument: tuple[str, bool]) -> None:
+    values, operate = t.pop_many(2), partial(_binary, t, *argument)
+    _unboxing_numpy(t, values, operate)
+    operate(values)
 
+
+def _compare(t: Explorer, how: str, values: list[Value]) -> None:
     def compute(words: list[Operand], general: str) -> Value:
-        return Value(Kind.BOOL, t.test(words[0], (_INT_TESTS if words[0].type == WHOLE else _FLOAT_TESTS)[how], words[1]))
+        result = Value(Kind.BOOL, t.test(words[0], (_INT_TESTS if words[0].type == WHOLE else _FLOAT_TESTS)[how], words[1]))
+        return _as_numpys(t, how, words, result, general) if _are_numpys(values) else result
 
-    on_numbers(t, [left, right], compute)
-    calls.through_special_method(t, _SPECIAL[how], [left, right], "comparison")
-    t.push(from_pointer(t.need("compare", box(t, left), box(t, right), whole(COMPARISONS.index(how))), False))
+    on_numbers(t, values, compute)
+    calls.through_special_method(t, _SPECIAL[how], values, "comparison")
+    t.push(from_pointer(t.need("compare", box(t, values[0]), box(t, values[1]), whole(COMPARISONS.index(how))), False))
+
+
+def compare(t: Explorer, how: str) -> None:
+    values = t.pop_many(2)
+    _unboxing_numpy(t, values, partial(_compare, t, how))
+    _compare(t, how, values)
 
 
 def unary(t: Explorer, how: str) -> None:
@@ -188,10 +236,11 @@ def unary(t: Explorer, how: str) -> None:
     def compute(words: list[Operand], general: str) -> Value:
         (word,) = words
         if word.type == REAL:
-            return Value(Kind.FLOAT, t.emit(REAL, "fneg", word) if how == "-" else t.call("fabs", word))
+            return Value(Kind.FLOAT, t.emit(REAL, "fneg", word) if how == "-" else t.call("fabs", word), detail=operand.detail)
         t.go_on_if(t.test(word, "ne", _NO_INT), general)
         negated = t.emit(WHOLE, "sub", whole(0), word)
-        return Value(Kind.INT, negated if how == "-" else t.emit(WHOLE, "select", t.test(word, "slt", whole(0)), negated, word))
+        word = negated if how == "-" else t.emit(WHOLE, "select", t.test(word, "slt", whole(0)), negated, word)
+        return Value(Kind.INT, word, detail=operand.detail)
 
     if how in ("-", "abs"):
         on_numbers(t, [operand], compute)
@@ -221,8 +270,13 @@ def as_bool(t: Explorer, status: Operand, is_inverted: bool = False) -> Value:
     return Value(Kind.BOOL, t.test(status, "eq" if is_inverted else "ne", whole(0, STATUS)))
 
 
+def truth_word(t: Explorer, answer: Value) -> Operand:
+    """Of a bool, which may have been given its object where many ways met."""
+    return answer.word if answer.kind is Kind.BOOL else t.test(answer.word, "eq", t.unit.constant(True))
+
+
 def negate(t: Explorer, _: None) -> None:
-    word = t.pop().word
+    word = truth_word(t, t.pop())
     t.push(Value(Kind.BOOL, t.test(word, "eq", FALSE) if word.is_computed else TRUE if word == FALSE else FALSE))
 
 

@@ -129,7 +129,7 @@ def attribute(t: Explorer, name: str) -> None:
 def set_attribute(t: Explorer, owner: Operand, name: str, value: Value, afterwards: Callable[[], None] = lambda: None) -> None:
     """`afterwards` ends a way that branches off here."""
     value, site = t.state.current(value), t.unit.site(name)
-    if value.kind not in NUMBERS or value.fact is Fact.BOXED:
+    if value.kind not in NUMBERS or value.fact is Fact.BOXED or value.detail:
         t.need("set_attribute", site, owner, box(t, value))
         return
     if value.box != NULL:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from pydevs.compiler.by_reference.explorer import Explorer, not_compiled
-from pydevs.compiler.by_reference.form import MODEL, NULL, POINTER, TRUTH, Operand, whole
+from pydevs.compiler.by_reference.form import MODEL, NULL, POINTER, Operand, whole
 from pydevs.compiler.by_reference.guesses import UNKNOWN
 from pydevs.compiler.by_reference.state import NUMBERS, Fact, Kind, Value, all_within
 
@@ -40,6 +40,8 @@ def new_dict(t: Explorer, keys_and_values: Iterable[Value]) -> Value:
 
 def _made(t: Explorer, value: Value) -> Value:
     kind = value.kind
+    if kind in NUMBERS and value.detail:  # one of numpy's
+        return replace(value, box=t.need("box_like", value.box, t.unit.constant(value.detail), box(t, Value(kind, value.word))), fact=Fact.BOXED)
     if kind in NUMBERS:
         pointer = t.need("box_int" if kind is Kind.INT else "box_float", value.word, value.box)
         return replace(value, box=pointer, fact=Fact.BOXED)
@@ -59,8 +61,7 @@ def box(t: Explorer, value: Value) -> Operand:
     """From then on, every variable that holds the value has that same object."""
     value = t.state.current(value)
     if value.kind is Kind.BOOL:
-        assert value.word.type == TRUTH
-        return t.emit(POINTER, "select", value.word, t.unit.constant(True), t.unit.constant(False))
+        return t.emit(POINTER, "select", value.word, *(t.unit.constant((value.detail or bool)(one)) for one in (1, 0)))
     if value.kind is Kind.INPUTS:
         return t.need("inputs_dict")
     if value.kind is not Kind.OBJECT and value.fact is not Fact.BOXED:
@@ -70,6 +71,8 @@ def box(t: Explorer, value: Value) -> Operand:
 
 
 def guess_of(value: Value) -> object:
+    if value.kind in NUMBERS and value.detail:
+        return value.detail(1)
     return {Kind.INT: 0, Kind.FLOAT: 0.0, Kind.BOOL: False, Kind.INPUTS: {}}.get(value.kind, value.guess)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from pydevs.compiler.by_reference import calls, guesses
+from pydevs.compiler.by_reference import arrays, calls, guesses
 from pydevs.compiler.by_reference.arithmetic import as_bool
 from pydevs.compiler.by_reference.boxing import as_object, box, call_known, from_pointer, new_dict
 from pydevs.compiler.by_reference.explorer import Explorer, GiveUp
@@ -63,6 +63,7 @@ def _put(t: Explorer, container: Value, key: Value, value: Value) -> None:
     if container.kind is Kind.DICT and not container.items and t.name == "outputFnc" and container not in _parts(key, value):
         t.state.became[container] = _small_dict(t, [key, value])
         return
+    arrays.set_element(t, container, key, value)
     calls.through_special_method(t, "__setitem__", [container, key, value], "dropped")
     t.need("set_item", box(t, container), box(t, key), box(t, value))
 
@@ -98,9 +99,10 @@ def item(t: Explorer, _: None) -> None:
         t.push(container.items[int(key.word.text)])
         return
     container = as_object(t, container)
+    arrays.get_element(t, container, key)
     calls.through_special_method(t, "__getitem__", [container, key])
     guess = container.guess if type(key.guess) is slice else guesses.item_of(container.guess, key.guess)
-    found = t.need("index", container.word, key.word) if key.kind is Kind.INT else t.need("get_item", container.word, box(t, key))
+    found = t.need("index", container.word, key.word) if key.kind is Kind.INT and not key.detail else t.need("get_item", container.word, box(t, key))
     t.push(from_pointer(found, guess))
 
 

@@ -31,9 +31,9 @@ from pydevs.compiler.by_reference.form import (
 )
 from pydevs.compiler.by_reference.state import Fact, Frame, Kind, State, Value
 
-CHANGED = "a function, class or module is no longer the one that was compiled"
+CHANGED = "a function, a class or the type of a value is not the one that it was compiled for"
 
-_MOST_STEPS = 5000
+_MOST_STEPS, _MOST_COLD_STEPS = 3000, 300
 _OWN_FOLDER = __file__.removesuffix("explorer.py")
 _LARGEST_INT = 2**63 - 1
 
@@ -81,17 +81,17 @@ class Explorer:
     # The walk
 
     def explore(self, perform: Callable[[Explorer, str, Any], None], join: Callable[[list[State]], list[State]]) -> None:
-        steps = 0
+        steps = cold_steps = 0
         while self._places:
             for state in join(self._waiting.pop(heapq.heappop(self._places))):
-                steps += 1
+                steps, cold_steps = steps + 1, cold_steps + state.is_cold
                 with self.following(state):
                     frame = self.frame
                     step = frame.listing.steps[frame.next]
                     if frame.next in frame.listing.doomed:
                         raise GiveUp("it raises an exception")
-                    if steps > _MOST_STEPS:
-                        raise GiveUp("there is too much code to compile", True)
+                    if steps > _MOST_STEPS or (state.is_cold and cold_steps > _MOST_COLD_STEPS):
+                        raise GiveUp(CHANGED if steps <= _MOST_STEPS else "there is too much code to compile")
                     frame.next += 1
                     perform(self, step.name, step.argument)
 

@@ -77,6 +77,10 @@ class Unit:
         self.exits: list[Exit] = []
         self._operands: dict[int, Operand] = {}
 
+    @property
+    def size(self) -> int:
+        return sum(len(block.instructions) for blocks in self.functions.values() for block in blocks)
+
     def constant(self, value: object) -> Operand:
         if id(value) not in self._operands:
             operand = self._operands[id(value)] = Operand(POINTER, f"@pydevs_object{len(self.objects)}")

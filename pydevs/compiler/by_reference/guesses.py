@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections import defaultdict, deque
 from contextlib import suppress
 from types import FunctionType, MemberDescriptorType, MethodType, ModuleType
@@ -62,9 +63,15 @@ def attribute_of(guess: Any, name: str) -> object:
     return MethodType(member, guess) if type(member) is FunctionType else _bound(member, cls)
 
 
+def _is_array(guess: Any) -> bool:
+    return type(guess) is getattr(sys.modules.get("numpy"), "ndarray", None) and bool(guess.ndim and guess.size)
+
+
 def item_of(guess: Any, key: object = UNKNOWN) -> object:
     if type(guess) in (dict, defaultdict):
         return guess[key] if type(key) is str and key in guess else next(iter(guess.values()), UNKNOWN)
+    if _is_array(guess):
+        return guess[0]
     if type(guess) is tuple:  # whose items are often of several types
         return guess[key] if type(key) is int and -len(guess) <= key < len(guess) else UNKNOWN
     return guess[0] if type(guess) in (list, deque) and guess else UNKNOWN
@@ -72,6 +79,8 @@ def item_of(guess: Any, key: object = UNKNOWN) -> object:
 
 def turn_of(guess: Any) -> object:
     """What a loop over it gives."""
+    if _is_array(guess):
+        return guess[0]
     return next(iter(guess), UNKNOWN) if type(guess) in (list, deque, dict, defaultdict, set) else UNKNOWN
 
 

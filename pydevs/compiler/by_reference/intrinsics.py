@@ -121,7 +121,7 @@ def _set_plainly(t: Explorer, owner: Value, name: Value, value: Value) -> bool:
 
 def _sort_by_keys(t: Explorer, items: Value, keys: Value, reverse: Value) -> None:
     word = reverse.word
-    if reverse.kind is not Kind.BOOL:
+    if reverse.kind is not Kind.BOOL or reverse.detail:
         t.guard(t.has_type(box(t, reverse), bool), "reverse is no bool")
         word = t.test(box(t, reverse), "eq", t.unit.constant(True))
     assert word.type == TRUTH
@@ -130,8 +130,11 @@ def _sort_by_keys(t: Explorer, items: Value, keys: Value, reverse: Value) -> Non
 
 def _sequence_method(cls: type, service: str, *more: int) -> Intrinsic:
     def write(t: Explorer, sequence: Value, *items: Value) -> None:
+        t.guard(t.has_type(box(t, sequence), cls), f"a subclass of {cls.__name__} is not compiled")
+        if service == "sequence_extend" and items[0].kind in containers.ITERATORS:
+            calls.enter_own(t, prelude.extend, [sequence, *items])
+            return
         pointers = [box(t, one) for one in (sequence, *items)]
-        t.guard(t.has_type(pointers[0], cls), f"a subclass of {cls.__name__} is not compiled")
         guess = None if items else guesses.turn_of(sequence.guess)
         t.push(from_pointer(t.need(service, *pointers, *map(whole, more)), guess))
 
@@ -147,11 +150,12 @@ def _text(t: Explorer, value: Value) -> bool:
 def _to_whole(rounding: str, t: Explorer, value: Value) -> bool:
     def compute(words: list[Operand], general: str) -> Value:
         if words[0].type == WHOLE:
-            return value if value.kind is Kind.INT else Value(Kind.INT, words[0], value.word, fact=Fact.BOXED)
+            return (Value(Kind.INT, value.word) if value.detail else value) if value.kind is Kind.INT else Value(Kind.INT, words[0], value.word, fact=Fact.BOXED)
         t.go_on_if(t.test(t.call("fabs", words[0]), "olt", real(_LARGEST_COUNT)), general)
         return Value(Kind.INT, t.emit(WHOLE, "fptosi", t.call(rounding, words[0])))
 
-    arithmetic.on_numbers(t, [value], compute)
+    if not value.detail or rounding == "trunc":  # numpy's ints are rounded by way of a float
+        arithmetic.on_numbers(t, [value], compute)
     return False
 
 
@@ -159,7 +163,7 @@ def _to_float(t: Explorer, value: Value) -> bool:
     def compute(words: list[Operand], general: str) -> Value:
         if words[0].type == WHOLE:
             return Value(Kind.FLOAT, t.emit(REAL, "sitofp", words[0]))
-        return value if value.kind is Kind.FLOAT else Value(Kind.FLOAT, words[0], value.word, fact=Fact.BOXED)
+        return (Value(Kind.FLOAT, value.word) if value.detail else value) if value.kind is Kind.FLOAT else Value(Kind.FLOAT, words[0], value.word, fact=Fact.BOXED)
 
     arithmetic.on_numbers(t, [value], compute)
     return False
@@ -191,7 +195,7 @@ _PAIRS: list[tuple[Any, Intrinsic]] = [
     (str, _positional((1,), _text)),
     (float, _positional((1,), _to_float)),
     (int, _positional((1,), partial(_to_whole, "trunc"))),
-    *((getattr(math, name), _positional((1,), partial(_to_whole, name))) for name in ("floor", "ceil", "trunc")),
+    *((getattr(math, name), _positional((1,), partial(_to_whole, name))) for name in ("floor", "ceil")),
     *((getattr(math, name), _positional((1,), partial(_mathematical, name))) for name in "sqrt fabs exp log log2 log10 sin cos tan".split()),
     *((cls.append, _sequence_method(cls, "sequence_append", 0)) for cls in _SEQUENCES),
     *((cls.extend, _sequence_method(cls, "sequence_extend")) for cls in _SEQUENCES),

@@ -51,7 +51,7 @@ class Joiner:
 
         def shape(value: Value) -> Hashable:
             if value.kind in (Kind.OBJECT, Kind.BOOL):
-                return value.word if self._stays(value) else value.kind
+                return value.word if self._stays(value) else (value.kind, value.detail)
             if value in seen:
                 return seen[value]
             seen[value] = len(seen)
@@ -115,7 +115,7 @@ class Joiner:
             if value.kind in (Kind.OBJECT, Kind.BOOL):
                 return value if self._stays(value) else replace(value, word=vary(value.word), fact=Fact.NONE)
             if value not in done and value.kind in NUMBERS:
-                done[value] = Value(value.kind, vary(value.word), vary(value.box), guess=value.guess)
+                done[value] = Value(value.kind, vary(value.word), vary(value.box), detail=value.detail, guess=value.guess)
             elif value not in done:
                 done[value] = replace(value, word=NULL, items=tuple(map(change, value.items)))
             return done[value]
@@ -141,7 +141,7 @@ class Joiner:
             self._vary(state, add_way)
             t.jump(self._heads[key].label)
         elif self._versions[place] >= _MOST_LOOP_VERSIONS:
-            t.jump(t.exit("the variables of a loop keep changing their kinds", True))
+            t.jump(t.exit("the variables of a loop keep changing their kinds", False))
         else:
             self._versions[place] += 1
             head = self._heads[key] = t.new_block()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pydevs.compiler.by_reference import services
 from pydevs.compiler.by_reference.form import LAYOUT, TRUTH, Block, Instruction, Unit
 
-_CONVERSIONS = ("sitofp", "fptosi", "zext")
+_CONVERSIONS = ("sitofp", "fptosi", "zext", "bitcast")
 _CHECKED = ("sadd", "ssub", "smul")
 _WEIGHTS = {None: "", True: ", !prof !0", False: ", !prof !1"}
 
@@ -201,6 +201,10 @@ def _computation(instruction: Instruction) -> str:
         return f"{name}.pair = {pair}\n  {name} = extractvalue {{i64, i1}} {name}.pair, 1"
     if operation == "call":
         text = f"call {result.type} @pydevs_{detail}({listed})"
+    elif operation == "call_callback":
+        text = f"call {result.type} @{detail}({listed}) noinline"
+    elif operation == "behind":
+        text = f"getelementptr i8, {listed}"
     elif operation == "phi":
         ways = (f"[{operand.text}, %{label}]" for operand, label in zip(operands, detail, strict=True))
         text = f"phi {result.type} {', '.join(ways)}"

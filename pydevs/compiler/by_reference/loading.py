@@ -29,11 +29,11 @@ class Loaded(NamedTuple):
         return all(now is then for now, then in zip(translation.callbacks_of(cls), self.functions, strict=True))
 
 
-def load(unit: Unit, cls: type) -> Loaded:
+def load(unit: Unit, cls: type, optimises: bool = True) -> Loaded:
     text = llvm_text.text_of(unit)
     sites, address = _core.new_sites(tuple(unit.site_names))
     symbols = {operand.text[1:]: id(value) for operand, value in unit.objects.items()} | {"pydevs_sites": address}
-    engine, found = machine_code.link(text, list(unit.functions), symbols)
+    engine, found = machine_code.link(text, list(unit.functions), symbols, int(optimises))
     addresses = tuple(found.get(name, 0) for name in translation.CALLBACKS)
     return Loaded(translation.callbacks_of(cls), addresses, unit.exits, (engine, sites, unit.objects))
 

@@ -33,6 +33,11 @@ def collect(items: Any) -> list[Any]:
     return found
 
 
+def extend(sequence: Any, items: Any) -> None:
+    for item in items:
+        sequence.append(item)  # noqa: PERF402
+
+
 def lesser(a: Any, b: Any, /) -> Any:
     return b if b < a else a
 

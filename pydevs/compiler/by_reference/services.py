@@ -14,6 +14,8 @@ OF_ATTEMPTS = {
     "advance_value": "r p",
     "box_int": "p awp",
     "box_float": "p arp",
+    "box_like": "p appp",
+    "set_word": "p apw",
     "get_attribute": "p app",
     "set_attribute": "p appp",
     "set_int": "p appww",

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import sys
 from collections import Counter
-from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 from pydevs import _core
@@ -20,7 +19,11 @@ _TRANSITIONS = (1, 2, 3)
 
 # Seconds. docs/performance.md has the measurements.
 _TO_COMPILE, _TO_IMPORT, _AROUND_A_CALL = 0.05, 0.05, 6e-8
+_TO_OPTIMISE_AN_INSTRUCTION, _ALWAYS_AFFORDED = 1.3e-4, 0.3
 _BETWEEN_REVIEWS, _LEAST_EVIDENCE = 1e-3, 4e-3
+
+_HASTE = 5  # how much quicker LLVM is when it does not optimise
+_BOLDEST_FORECAST = 64
 
 _EAGER_REVIEWS, _MOST_TRANSLATIONS, _MOST_CLASSES = 256, 24, 512
 _ATTEMPTS_TO_JUDGE, _HOPELESS = 2000, 0.9
@@ -74,19 +77,23 @@ class Supervisor(_core.ClassCode):
         self._before = [self.counts(callback) for callback in _CALLBACKS]
         self._reasons.clear()
 
-    def _translate(self, sample: object) -> None:
+    def _translate(self, sample: object, at_stake: float = 0.0) -> None:
+        """With that many seconds to be saved, if that is enough. Large code is optimised only if that pays too."""
         known = self._known
         try:
             from pydevs.compiler.by_reference import loading
 
             unit = translate(sample, known.lessons)
-            began = perf_counter()
-            known.loaded = loading.load(unit, self._cls)
+            thoroughly = unit.size * _TO_OPTIMISE_AN_INSTRUCTION
+            optimises = thoroughly < max(at_stake / 2, _ALWAYS_AFFORDED)
+            # Each further translation must be more sure to repay itself.
+            known.cost = max(thoroughly / (1 if optimises else _HASTE), _TO_COMPILE) * (1 + len(self._installed))
+            if known.cost > 4 * at_stake and not self._is_eager:
+                return
+            known.loaded = loading.load(unit, self._cls, optimises)
         except Exception as error:
             self._failure = f"{class_place(self._cls)}: the compiler failed, with {type(error).__name__}: {error}"
             return
-        # Each further translation must be more sure to repay itself.
-        known.cost = max(perf_counter() - began, _TO_COMPILE) * (1 + len(self._installed))
         known.is_outdated, known.owed = False, 0.0
         self._install(known.loaded)
 
@@ -104,8 +111,9 @@ class Supervisor(_core.ClassCode):
         self._first_time = time if self._first_time is None and time > -math.inf else self._first_time
         if type(model) is self._cls and self._can_improve(model, exit, culprit, is_bound, weight):
             self._known.owed += seconds
-            if self._is_eager or self._repays(time, horizon):
-                self._translate(model)
+            at_stake = self._at_stake(time, horizon)
+            if self._is_eager or at_stake > self._known.cost + _TO_IMPORT * ("llvmlite.binding" not in sys.modules):
+                self._translate(model, at_stake)
         elif exit:
             self._drop_hopeless()
         most = min(16 * self._reviews, _BETWEEN_REVIEWS / (self._for_each or _BETWEEN_REVIEWS))
@@ -127,14 +135,13 @@ class Supervisor(_core.ClassCode):
         is_wanted = known.is_outdated or not self._installed
         return is_wanted and self._failure is None and len(self._installed) < _MOST_TRANSLATIONS
 
-    def _repays(self, time: float, horizon: float) -> bool:
-        """What was spent in Python stands for what is to come, unless the run's end tells better."""
+    def _at_stake(self, time: float, horizon: float) -> float:
+        """The seconds that are still to be spent in Python. Where the run's end is not known, the past tells."""
         owed, first = self._known.owed, self._first_time
-        cost = self._known.cost + _TO_IMPORT * ("llvmlite.binding" not in sys.modules)
         if first is None or time <= first or horizon == math.inf or self._spent < _LEAST_EVIDENCE:
-            return owed > 2 * cost
-        to_come = min(owed, self._spent) * min((horizon - time) / (time - first), 64)
-        return to_come + max(owed - self._spent, 0) > cost or owed > 4 * cost
+            return owed / 2
+        to_come = min(owed, self._spent) * min((horizon - time) / (time - first), _BOLDEST_FORECAST)
+        return to_come + max(owed - self._spent, 0)  # earlier runs of the class suggest later ones
 
     def _drop_hopeless(self) -> None:
         """An attempt that gives up is wasted."""

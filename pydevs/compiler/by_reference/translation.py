@@ -10,12 +10,14 @@ from pydevs.compiler.by_reference import arithmetic, attributes, calls, containe
 from pydevs.compiler.by_reference.boxing import box, from_pointer
 from pydevs.compiler.by_reference.bytecode import listing_of
 from pydevs.compiler.by_reference.explorer import CHANGED, Explorer, Finished, Lessons, not_compiled
-from pydevs.compiler.by_reference.form import FALSE, MODEL, NULL, REAL, TRUE, Unit, whole
+from pydevs.compiler.by_reference.form import ATTEMPT, FALSE, MODEL, NULL, REAL, STATUS, TRUE, Unit, whole
 from pydevs.compiler.by_reference.joining import Joiner
 from pydevs.compiler.by_reference.state import Fact, Frame, Kind, Value
+from pydevs.modelling.model import AtomicDEVS
 
 # In the order of Callback in csrc/python/engine/callbacks.h.
 CALLBACKS = ("outputFnc", "intTransition", "extTransition", "confTransition", "timeAdvance")
+_HALVES = ("intTransition", "extTransition")
 _OBJECT, _EMPTY, _ONE_VALUE, _ONE_BAG = range(4)  # OutputForm
 
 
@@ -71,7 +73,7 @@ def _jump(t: Explorer, target: int) -> None:
 
 
 def _jump_if(wanted: bool, t: Explorer, target: int) -> None:
-    word = t.pop().word
+    word = arithmetic.truth_word(t, t.pop())
     if word.is_computed:
         with t.when(word if wanted else t.test(word, "eq", FALSE)):
             t.frame.next = target
@@ -168,15 +170,33 @@ def _translate_callback(unit: Unit, name: str, function: FunctionType, sample: o
     t.explore(_perform, Joiner(t))
 
 
+def _translate_default_confluence(unit: Unit, functions: dict[str, Any]) -> None:
+    """It calls the code of the two other transitions, rather than have all of that a second time."""
+    t, function = Explorer(unit, "confTransition", {}), functions["confTransition"]
+    t.state.frames.append(Frame(calls.scope_of(function), listing_of(function.__code__), (), {}))
+    with t.following(t.state):
+        t.guard(calls.is_like(t, unit.constant(function), function), CHANGED)
+        for name in _HALVES:
+            t.guard(t.test(t.need("find_method", unit.site(name, 2), MODEL), "eq", unit.constant(functions[name])), CHANGED)
+            t.guard(t.test(t.load(ATTEMPT, "receiver"), "eq", MODEL), CHANGED)
+            status = t.emit(STATUS, "call_callback", ATTEMPT, MODEL, detail=name)
+            with t.when(t.test(status, "ne", whole(0, STATUS)), False):
+                t.effect("return", detail=status.text)
+                raise Finished
+        _succeed(t)
+
+
 def callbacks_of(cls: type) -> tuple[Any, ...]:
     return tuple(guesses.member_of(cls, name) for name in CALLBACKS)
 
 
-def translate(sample: object, lessons: Lessons, names: tuple[str, ...] = CALLBACKS) -> Unit:
+def translate(sample: object, lessons: Lessons) -> Unit:
     """The sample is a model of the class. A callback that is no plain function is left out."""
     rules.add_numpy()
-    unit = Unit()
-    for name, function in zip(CALLBACKS, callbacks_of(type(sample)), strict=True):
-        if name in names and calls.is_taken_in(function):
+    unit, functions = Unit(), dict(zip(CALLBACKS, callbacks_of(type(sample)), strict=True))
+    for name, function in functions.items():
+        if function is AtomicDEVS.confTransition and unit.functions.keys() >= set(_HALVES):
+            _translate_default_confluence(unit, functions)
+        elif calls.is_taken_in(function):
             _translate_callback(unit, name, function, sample, lessons)
     return unit
