@@ -1,4 +1,5 @@
-/* The containers of compiled models. pydevs/compiler/by_value/containers.py writes code that reads these layouts. */
+/* The containers of compiled models. pydevs/compiler/by_value/containers.py writes code that reads these
+ * layouts. */
 #ifndef PYDEVS_BUFFER_H
 #define PYDEVS_BUFFER_H
 

@@ -44,35 +44,35 @@ typedef struct PortObject PortObject;
     X(preActivityCalculation)                                                                                \
     X(postActivityCalculation)                                                                               \
     X(clear)                                                                                                 \
-    X(write) \
-    X(flush) \
-    X(__getattribute__) \
-    X(__name__) \
-    X(shape) \
-    X(size) \
-    X(_name_) \
-    X(_value_) \
-    X(fget) \
-    X(fset) \
-    X(__format__) \
-    X(__str__) \
-    X(__repr__) \
-    X(__new__) \
-    X(__init__) \
-    X(__hash__) \
-    X(__lt__) \
-    X(__le__) \
-    X(__eq__) \
-    X(__ne__) \
-    X(__gt__) \
-    X(__ge__) \
-    X(__instancecheck__) \
-    X(__len__) \
-    X(__getitem__) \
-    X(__setitem__) \
-    X(__contains__) \
-    X(default_factory) \
-    X(_bit_generator) \
+    X(write)                                                                                                 \
+    X(flush)                                                                                                 \
+    X(__getattribute__)                                                                                      \
+    X(__name__)                                                                                              \
+    X(shape)                                                                                                 \
+    X(size)                                                                                                  \
+    X(_name_)                                                                                                \
+    X(_value_)                                                                                               \
+    X(fget)                                                                                                  \
+    X(fset)                                                                                                  \
+    X(__format__)                                                                                            \
+    X(__str__)                                                                                               \
+    X(__repr__)                                                                                              \
+    X(__new__)                                                                                               \
+    X(__init__)                                                                                              \
+    X(__hash__)                                                                                              \
+    X(__lt__)                                                                                                \
+    X(__le__)                                                                                                \
+    X(__eq__)                                                                                                \
+    X(__ne__)                                                                                                \
+    X(__gt__)                                                                                                \
+    X(__ge__)                                                                                                \
+    X(__instancecheck__)                                                                                     \
+    X(__len__)                                                                                               \
+    X(__getitem__)                                                                                           \
+    X(__setitem__)                                                                                           \
+    X(__contains__)                                                                                          \
+    X(default_factory)                                                                                       \
+    X(_bit_generator)                                                                                        \
     X(__setattr__)                                                                                           \
     X(__class__)                                                                                             \
     X(__pydevs_behaviour__)                                                                                  \

@@ -64,7 +64,8 @@ static int make_constants(void)
 #define INTERN(name) &&(constants.name = PyUnicode_InternFromString(#name))
     constants.compiled_state = (PyTypeObject *)Py_NewRef(&CompiledStateType);
     bool made = (constants.zero = PyFloat_FromDouble(0)) FOR_EACH_NAME(INTERN) &&
-                (constants.no_arguments = PyTuple_New(0)) && (constants.space = PyUnicode_FromString(" ")) && (constants.newline = PyUnicode_FromString("\n")) &&
+                (constants.no_arguments = PyTuple_New(0)) && (constants.space = PyUnicode_FromString(" ")) &&
+                (constants.newline = PyUnicode_FromString("\n")) &&
                 (constants.devs_exception = import_from("pydevs.support.errors", "DEVSException")) &&
                 (constants.shape_hooks = import_from("pydevs.objects.message_shapes", "SHAPE_HOOKS")) &&
                 (constants.shape_of = import_from("pydevs.objects.message_shapes", "shape_of")) &&
@@ -76,10 +77,10 @@ static int make_constants(void)
 
 static int fill(PyObject *module)
 {
-    PyTypeObject *const types[] = {&CellStateType, &CompiledStateType, &EngineType, &SchemaType,
-                                   &MailboxesType, &ProgramType,       &ModelType,  &PortType,
-                                   &RankType,      &TraceQueueType,    &TrackType,  &VerboseType,
-                                   &NumberingType, &ReferrerType,      &CensusType, &JournalType, &ClassCodeType, &SortKeyType};
+    PyTypeObject *const types[] = {
+        &CellStateType, &CompiledStateType, &EngineType, &SchemaType,     &MailboxesType, &ProgramType,
+        &ModelType,     &PortType,          &RankType,   &TraceQueueType, &TrackType,     &VerboseType,
+        &NumberingType, &ReferrerType,      &CensusType, &JournalType,    &ClassCodeType, &SortKeyType};
     PyMethodDef *const tables[] = {cell_functions,      object_functions,  native_functions,
                                    hierarchy_functions, flatten_functions, structure_functions,
                                    field_functions,     set_functions,     hidden_field_functions,

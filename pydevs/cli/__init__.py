@@ -28,7 +28,9 @@ def main(argv: Sequence[str] | None = None) -> None:
         help="run a PythonPDEVS script on pydevs",
         description="Run a script as `python SCRIPT` would, with its `pypdevs` imports resolved to pydevs.",
     )
-    run.add_argument("--compile", action="store_true", help="turn atomic classes into machine code where that pays")
+    run.add_argument(
+        "--compile", action="store_true", help="turn atomic classes into machine code where that pays"
+    )
     run.add_argument(
         "--ranks",
         type=int,

@@ -38,7 +38,7 @@ def why_not_by_value(model: Any, classic: bool) -> str | None:
     return refusal_of(model, classic)
 
 
-def _insist(model: Any, classic: bool) -> None:
+def _insist(model: Any) -> None:
     from pydevs.compiler import machine_code
     from pydevs.compiler.by_reference.supervision import translate
 
@@ -56,7 +56,9 @@ def _insist(model: Any, classic: bool) -> None:
                 "Without @compiled, setCompilation() leaves such calls to Python and compiles the rest"
             )
     if len(unit.functions) < len(("output", "internal", "external", "confluent", "advance")):
-        raise DEVSException(f"{name} cannot be compiled: a callback is no plain function\n  {class_place(type(model))}")
+        raise DEVSException(
+            f"{name} cannot be compiled: a callback is no plain function\n  {class_place(type(model))}"
+        )
 
 
 class Chooser:
@@ -91,11 +93,13 @@ class Chooser:
         if cls not in self._supervisors:
             from pydevs.compiler.by_reference.supervision import Supervisor
 
-            insists = dossier is not None and why_not_by_value(model, self.classic) is not None
-            if insists:
-                _insist(model, self.classic)
-            is_eager = self.lane != ON_TRIAL and (self.mode == EAGER or dossier is not None)
-            self._supervisors[cls] = Supervisor(model, is_eager)
+            if dossier is not None and not dossier.programs.get("accepted"):
+                if why_not_by_value(model, self.classic) is not None:
+                    _insist(model)
+                dossier.programs["accepted"] = True
+            is_eager = self.lane != ON_TRIAL and self.mode == EAGER
+            starts_at_once = is_eager or (self.lane != ON_TRIAL and dossier is not None)
+            self._supervisors[cls] = Supervisor(model, is_eager, starts_at_once)
         return self._supervisors[cls]
 
     def outcome_of(self, cls: type) -> Outcome | None:

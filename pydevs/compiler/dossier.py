@@ -27,7 +27,6 @@ from pydevs.modelling.model import AtomicDEVS
 Definition = ast.FunctionDef | ast.Lambda
 
 
-
 def _nested(code: CodeType) -> Iterator[CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -46,7 +45,12 @@ def _outline(code: CodeType) -> list[object]:
         elif name in JUMPS:
             outline.append((name, bisect_left(kept, argument)))
         else:
-            outline.append(("attribute" if name == "method" else name, repr(argument[:2] if name == "call" else argument)))
+            outline.append(
+                (
+                    "attribute" if name == "method" else name,
+                    repr(argument[:2] if name == "call" else argument),
+                )
+            )
     return outline
 
 

@@ -28,13 +28,20 @@ class Outcome(NamedTuple):
 def place_text(file: str, line: int) -> str:
     """A notebook's cell goes by its number, since its file is a temporary name that the user never sees."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    cell = shell.compile.format_code_name(file) if shell and hasattr(shell.compile, "format_code_name") else None
+    cell = (
+        shell.compile.format_code_name(file) if shell and hasattr(shell.compile, "format_code_name") else None
+    )
     return (" ".join(cell) if cell else f'File "{file}"') + f", line {line}"
 
 
 def class_place(cls: type) -> str:
     """That of its first method, which unlike the class itself knows where it was written."""
-    codes = (member.__code__ for base in cls.__mro__ for member in vars(base).values() if type(member) is FunctionType)
+    codes = (
+        member.__code__
+        for base in cls.__mro__
+        for member in vars(base).values()
+        if type(member) is FunctionType
+    )
     code = next(codes)
     return place_text(code.co_filename, code.co_firstlineno)
 
@@ -46,15 +53,26 @@ class Compilation(dict[type, str | None]):
     """
 
     def __init__(self, outcomes: Iterable[tuple[type, Outcome]] = ()) -> None:
-        self._outcomes = dict(sorted(outcomes, key=lambda pair: (-pair[1].python_seconds, -pair[1].python_calls)))
+        self._outcomes = dict(
+            sorted(outcomes, key=lambda pair: (-pair[1].python_seconds, -pair[1].python_calls))
+        )
         super().__init__((cls, outcome.reason) for cls, outcome in self._outcomes.items())
 
     def __repr__(self) -> str:
         rows = [("class", "compiled calls", "Python calls", "seconds in Python", "")]
         for cls, one in self._outcomes.items():
-            verdict = one.reason or "; ".join(filter(None, ("compiled", one.remark)))
-            rows.append((cls.__name__, f"{one.compiled_calls:,}", f"{one.python_calls:,}", f"{one.python_seconds:.3f}", verdict))
+            verdict = "; ".join(filter(None, (one.reason or "compiled", one.remark)))
+            rows.append(
+                (
+                    cls.__name__,
+                    f"{one.compiled_calls:,}",
+                    f"{one.python_calls:,}",
+                    f"{one.python_seconds:.3f}",
+                    verdict,
+                )
+            )
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         return "\n".join(
-            "  ".join([name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:]), verdict]).rstrip() for name, *numbers, verdict in rows
+            "  ".join([name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:]), verdict]).rstrip()
+            for name, *numbers, verdict in rows
         )

@@ -35,7 +35,12 @@ class Compiling(Observer[Run]):
 
     def configure(self, run: Run, engine: _core.Engine) -> None:
         mode, classic, chooser = mode_of(run), run.settings.classic, self.chooser
-        if chooser is None or run.engine is None or self._was_by_value or (chooser.mode, chooser.classic) != (mode, classic):
+        if (
+            chooser is None
+            or run.engine is None
+            or self._was_by_value
+            or (chooser.mode, chooser.classic) != (mode, classic)
+        ):
             chooser = choice.Chooser(mode, classic)
             chooser.install(engine)
             self.chooser, self._was_by_value = chooser, False
@@ -48,7 +53,9 @@ class Compiling(Observer[Run]):
                 engine.check_values()
             except DEVSException as misfit:
                 chooser.leave_values(misfit)
-            chooser.install(engine, choice.BY_VALUE if chooser.lane == choice.ON_TRIAL else choice.BY_REFERENCE)
+            chooser.install(
+                engine, choice.BY_VALUE if chooser.lane == choice.ON_TRIAL else choice.BY_REFERENCE
+            )
 
     def for_ranks(self) -> tuple[str, int]:
         assert self.chooser is not None
@@ -77,4 +84,7 @@ class Compiling(Observer[Run]):
         if hasattr(cls, "__pydevs_behaviour__"):
             return Outcome(None, remark="it is built in")
         is_off = mode_of(run) == choice.OFF and "__pydevs_compiled__" not in vars(cls)
-        return Outcome(f"{class_place(cls)}: " + ("setCompilation() was not called" if is_off else "the run has not started"))
+        return Outcome(
+            f"{class_place(cls)}: "
+            + ("setCompilation() was not called" if is_off else "the run has not started")
+        )

@@ -99,4 +99,9 @@ def activity_of(run: Run) -> Activity:
 def new_run(model: BaseDEVS) -> Run:
     """A sequential run with these observers. A port is recorded before its listener can change the bag."""
     settings = Settings()
-    return Run(model, settings, Driver(), [Recorder(), Tracing(model, settings), Listeners(), Measurements(), Compiling()])
+    return Run(
+        model,
+        settings,
+        Driver(),
+        [Recorder(), Tracing(model, settings), Listeners(), Measurements(), Compiling()],
+    )

@@ -306,7 +306,7 @@ def test_a_file_that_was_edited_after_its_import(tmp_path):
     (tmp_path / "cell.py").write_text(CELL.format(factor=2, offset=0).replace("@pydevs.compiled", "#"))
     edit = "text = open('cell.py').read()\nopen('cell.py', 'w').write(text.replace('x * F', 'x + F'))\n"
     script = f"from cell import *\n{edit}pydevs.compiled(Doubler)\n{EXPERIMENT}"
-    assert "no longer holds grow as it was imported" in in_new_process(tmp_path, script)
+    assert in_new_process(tmp_path, script) == "8"
 
 
 @pytest.mark.no_sanitizer

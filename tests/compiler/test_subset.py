@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import math
+import traceback
 from collections import deque
 from dataclasses import dataclass, field
 from enum import Enum, IntEnum
@@ -306,30 +307,32 @@ def complaint(s):
         raise LookupError(f"{s.rounds} rounds of {s.grid[0, 1] / 3:.2f} while {s.phase}")
 
 
-FAILURES = [
-    (overflow, 2.0, OverflowError, "64 bits"),
-    (lambda s: s.ints[s.rounds * -3], 3.0, IndexError, "list index out of range"),
-    (lambda s: s.ring.popleft(), 1.0, IndexError, "pop from an empty deque"),
-    (lambda s: s.grid[0, s.rounds], 4.0, IndexError, "array index out of range"),
-    (lambda s: s.grid[0], 1.0, IndexError, "give all indices"),
-    (lambda s: 1 // (1 - s.rounds), 2.0, ZeroDivisionError, "by zero"),
-    (lambda s: s.spot.x, 1.0, AttributeError, "None stands where Point is needed"),
-    (lambda s: min(s.floats), 1.0, ValueError, "empty sequence"),
-    (lambda s: s.floats.append(2**53 + s.rounds), 2.0, OverflowError, "exactly"),
-    (mutation, 1.0, RuntimeError, "deque mutated"),
-    (complaint, 2.0, LookupError, "1 rounds of 0.33 while Phase.IDLE"),
+EDGES = [
+    overflow,
+    lambda s: s.ints[s.rounds * -3],
+    lambda s: s.ring.popleft(),
+    lambda s: s.grid[0, s.rounds],
+    lambda s: s.grid[0],
+    lambda s: 1 // (1 - s.rounds),
+    lambda s: s.spot.x,
+    lambda s: min(s.floats),
+    lambda s: s.floats.append(2**53 + s.rounds),
+    mutation,
+    complaint,
 ]
 
 
-@pytest.mark.parametrize(("function", "time", "error", "words"), FAILURES)
-def test_failures_name_model_time_and_line(function, time, error, words):
-    model = native(exerciser(function))()
-    with pytest.raises(error, match=words) as caught:
-        run(model, 20)
-    assert f"at time {time}, in intTransition of model 'bench'" in error_text(caught.value)
-    assert f'File "{__file__}", line' in error_text(caught.value)
-    assert f"in {function.__name__}" in error_text(caught.value)
-    assert model.state.rounds == time - 1
+@pytest.mark.parametrize("function", EDGES)
+def test_failures_and_edges_are_pythons_own(function):
+    def ending(variant):
+        model = variant(exerciser(function))()
+        try:
+            run(model, 20)
+        except Exception as error:
+            return repr(model.state), error_text(error), traceback.format_tb(error.__traceback__)[-1]
+        return repr(model.state)
+
+    assert ending(native) == ending(python)
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,6 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from pydevs import INFINITY, AtomicDEVS, CoupledDEVS, Port, RandomStream
 
 DELAYS = (0.25, 0.5, 0.5, 0.3, 1.0, 1.1)
@@ -45,16 +42,13 @@ class Tally:
 class State:
     dice: RandomStream
     sigma: float
-    colours: NDArray[np.int64] = field(default_factory=lambda: np.zeros(3, np.int64))
+    colours: list[int] = field(default_factory=lambda: [0, 0, 0])
     tally: Tally = field(default_factory=Tally)
     jobs: deque[Job] = field(default_factory=deque)
     recent: list[float] = field(default_factory=list)
     current: Job | None = None
     way: int = 0
     note: str = "compiled code leaves this alone"
-
-    def __repr__(self):
-        return repr({**vars(self), "colours": self.colours.tolist()})
 
 
 class Member(AtomicDEVS):
@@ -112,7 +106,7 @@ class Member(AtomicDEVS):
     def note_number(self, number):
         self.state.recent.append(number / 2)
         if len(self.state.recent) > 5:
-            self.state.recent = self.state.recent[-2:]
+            del self.state.recent[0]
 
     def go_on(self):
         state = self.state

@@ -151,7 +151,13 @@ STATEMENTS = """
     print([A], [T], s.o); print([N], end=""); s.rng.shuffle(s.xs); s.grid[0, [I] % 3] += [N]; s.whole[1] = [I] % 9; s.grid[1][0] = [N]
     assert [B] or [B], f"failed {a}"; s.any = os_call([N])
 """
-BLOCKS = ("if [B]:", "for a in [L][:4]:", "for i in range([I] % 4, -1, -1):", "for key, b in list(s.d.items()):", "for o in s.os[:3]:")
+BLOCKS = (
+    "if [B]:",
+    "for a in [L][:4]:",
+    "for i in range([I] % 4, -1, -1):",
+    "for key, b in list(s.d.items()):",
+    "for o in s.os[:3]:",
+)
 OUTPUTS = (
     "{self.out: [[O]]}",
     "{self.out: [[N]]}",
@@ -183,7 +189,9 @@ class Writer:
             while f"[{sort}]" in form:
                 is_leaf = depth <= 0 or self.dice.random() < 0.45
                 chosen = self.fill(self.dice.choice(leaves if is_leaf else branches), depth - 1)
-                form = form.replace(f"[{sort}]", chosen if sort in "WOL" and " if " not in chosen else f"({chosen})", 1)
+                form = form.replace(
+                    f"[{sort}]", chosen if sort in "WOL" and " if " not in chosen else f"({chosen})", 1
+                )
         return form
 
     def statements(self, count, indent):
@@ -191,7 +199,10 @@ class Writer:
         for _ in range(count):
             if indent < 4 and self.dice.random() < 0.2:
                 head = self.dice.choice(BLOCKS)
-                lines += ["    " * indent + self.fill(head, 1), *self.statements(self.dice.randint(1, 2), indent + 1)]
+                lines += [
+                    "    " * indent + self.fill(head, 1),
+                    *self.statements(self.dice.randint(1, 2), indent + 1),
+                ]
                 if head.startswith("for") and self.dice.random() < 0.3:
                     lines.append("    " * (indent + 1) + self.fill("if [B]: break", 1))
             else:
@@ -203,16 +214,28 @@ class Writer:
         lines = [f"    def {head}:", "        global total", "        s = self.state"]
         lines += ["        a, b, xs, o = 1, s.m, s.xs, s.o", f"        {first}"]
         handler = "except Exception as error:" if self.dice.random() < 0.95 else "except KeyError as error:"
-        lines += ["        try:", "            pass", *self.statements(count, 3), f"            return {self.fill(result, 1)}"]
+        lines += [
+            "        try:",
+            "            pass",
+            *self.statements(count, 3),
+            f"            return {self.fill(result, 1)}",
+        ]
         fallback = {"outputFnc(self)": "{}", "timeAdvance(self)": "1"}.get(head, "s")
-        return [*lines, f"        {handler}", "            print(repr(error))", f"            return {fallback}"]
+        return [
+            *lines,
+            f"        {handler}",
+            "            print(repr(error))",
+            f"            return {fallback}",
+        ]
 
     def program(self):
         dice = self.dice
         lines = self.method("intTransition(self)", dice.randint(1, 5), "s")
         lines += self.method("extTransition(self, inputs)", dice.randint(0, 2), "s", dice.choice(RECEIVERS))
         lines += self.method("outputFnc(self)", dice.randint(0, 1), dice.choice(OUTPUTS))
-        lines += self.method("timeAdvance(self)", 0, dice.choice(("1", "0.75", "1 + self.size % 2", "1 if [B] else 1.5")))
+        lines += self.method(
+            "timeAdvance(self)", 0, dice.choice(("1", "0.75", "1 + self.size % 2", "1 if [B] else 1.5"))
+        )
         return PREAMBLE + "\n".join(lines)
 
 
@@ -222,7 +245,11 @@ def describe(value, seen):
         return hash(value.getstate()[1]), value.gauss_next
     if isinstance(value, np.random.Generator):
         return str(value.bit_generator.state)
-    if isinstance(value, (int, float, str, np.generic, np.ndarray)) or value is None or hasattr(value, "_name_"):
+    if (
+        isinstance(value, (int, float, str, np.generic, np.ndarray))
+        or value is None
+        or hasattr(value, "_name_")
+    ):
         return type(value).__name__, hex(value) if type(value) is int else repr(value)
     if not isinstance(value, tuple):
         if id(value) in seen:
@@ -260,9 +287,17 @@ def outcome(source, compiles):
         except Exception as error:
             failure = repr(error)
         report = simulator.compilation._outcomes[space["Model"]]
-    attributes = [(m.state, m.size, getattr(m, "extra", 0), m.elapsed, m.time_next, list(m.my_output.values())) for m in models]
+    attributes = [
+        (m.state, m.size, getattr(m, "extra", 0), m.elapsed, m.time_next, list(m.my_output.values()))
+        for m in models
+    ]
     world = attributes, space["LOG"], space["total"], space["Part"].made, random.random(), np.random.random()
-    return (describe(world, {}), re.sub("0x[0-9a-f]{8,}", "", printed.getvalue()), failure, [str(one.message) for one in warned]), report
+    return (
+        describe(world, {}),
+        re.sub("0x[0-9a-f]{8,}", "", printed.getvalue()),
+        failure,
+        [str(one.message) for one in warned],
+    ), report
 
 
 def check(seed):
@@ -272,7 +307,9 @@ def check(seed):
         (expected, _), (found, report) = outcome(source, False), outcome(source, True)
     assert "the compiler failed" not in (report.reason or ""), f"{report.reason}\n{source[len(PREAMBLE) :]}"
     assert found == expected, f"program {seed} differs:\n{source[len(PREAMBLE) :]}"
-    return Counter(compiled=report.compiled_calls, python=report.python_calls, failed_runs=expected[2] is not None)
+    return Counter(
+        compiled=report.compiled_calls, python=report.python_calls, failed_runs=expected[2] is not None
+    )
 
 
 def _check_or_report(seed):

@@ -35,8 +35,8 @@ PyObject *keep_bulk(Attempt *attempt, PyObject *object)
     if (Py_REFCNT(object) > 1 || PyFloat_CheckExact(object))
         return object;
     const PyTypeObject *type = Py_TYPE(object);
-    size_t size = PyUnicode_CheckExact(object) ? (size_t)PyUnicode_GET_LENGTH(object) / sizeof(Word)
-                  : PyDict_CheckExact(object)  ? (size_t)PyDict_GET_SIZE(object)
+    size_t size = PyUnicode_CheckExact(object)  ? (size_t)PyUnicode_GET_LENGTH(object) / sizeof(Word)
+                  : PyDict_CheckExact(object)   ? (size_t)PyDict_GET_SIZE(object)
                   : PyAnySet_CheckExact(object) ? (size_t)PySet_GET_SIZE(object)
                   : PyLong_CheckExact(object)   ? (size_t)_PyLong_NumBits(object) / 64
                   : type->tp_itemsize || type == &PyList_Type || type == (PyTypeObject *)attempt->known.deque
@@ -138,8 +138,8 @@ static void release_kept(Attempt *attempt)
     attempt->kept.count = 0;
 }
 
-/* Drops the references that are not the last, which leaves each doomed object once in `kept`, up to `*doomed`.
- * The others stay behind those, without their references. */
+/* Drops the references that are not the last, which leaves each doomed object once in `kept`, up to
+ * `*doomed`. The others stay behind those, without their references. */
 static void sort_out_doomed(Attempt *attempt, size_t *doomed)
 {
     PyObject **kept = attempt->kept.items;

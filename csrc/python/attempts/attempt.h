@@ -29,7 +29,7 @@ struct Mutation {
 typedef enum OutputForm { OUTPUT_OBJECT, OUTPUT_EMPTY, OUTPUT_ONE_VALUE, OUTPUT_ONE_BAG } OutputForm;
 
 #define FOR_EACH_KNOWN(X)                                                                                    \
-    X(rules) /* dict from rule_key() to the address of an Rule */                                       \
+    X(rules) /* dict from rule_key() to the address of an Rule */                                            \
     X(deque)                                                                                                 \
     X(defaultdict)                                                                                           \
     X(maxlen)                                                                                                \
@@ -91,7 +91,8 @@ typedef struct Site {
     PyObject *name;
     uint64_t version; /* of a class, or of a module's variables */
     Py_ssize_t offset;
-    uint64_t slot_version, plain_version; /* of a class that has it in a slot, or that has nothing in its way */
+    uint64_t slot_version,
+        plain_version; /* of a class that has it in a slot, or that has nothing in its way */
     PyObject *found;
     Py_ssize_t key_count;
     const void *rule_key;
@@ -117,7 +118,9 @@ bool attempt_grow(Attempt *attempt);
 /* Before a change: makes sure that noting it cannot fail. */
 static inline bool has_room(Attempt *attempt)
 {
-    return (LIKELY(attempt->changes.count < attempt->changes.capacity) && LIKELY(attempt->kept.count < attempt->kept.capacity)) || attempt_grow(attempt);
+    return (LIKELY(attempt->changes.count < attempt->changes.capacity) &&
+            LIKELY(attempt->kept.count < attempt->kept.capacity)) ||
+           attempt_grow(attempt);
 }
 
 /* After a change. Takes over `change.old`, which may be NULL. */

@@ -115,7 +115,8 @@ static PyObject *read_descriptor(Attempt *attempt, Site *site, PyObject *object,
         Site inner = new_site(descriptor == attempt->known.enum_name ? constants._name_ : constants._value_);
         return get_attribute(attempt, &inner, object);
     }
-    if (Py_IS_TYPE(descriptor, constants.compiled_state) && is_model(object) && !native_is_loaded((ModelObject *)object))
+    if (Py_IS_TYPE(descriptor, constants.compiled_state) && is_model(object) &&
+        !native_is_loaded((ModelObject *)object))
         return ((ModelObject *)object)->state;
     if (!is_harmless_getter(attempt, descriptor, site->name))
         return hook_or(attempt, find_hook(site, object, HOOK_GETTER), descriptor);
@@ -178,7 +179,8 @@ static PyObject *set_in_class(Attempt *attempt, const Site *site, PyObject *cls,
     bool is_plain = Py_TYPE(cls)->tp_setattro == PyType_Type.tp_setattro &&
                     PyType_HasFeature((PyTypeObject *)cls, Py_TPFLAGS_HEAPTYPE) && !in_class(cls, site->name);
     PyObject *old = is_plain ? PyDict_GetItemWithError(((PyTypeObject *)cls)->tp_dict, site->name) : NULL;
-    return old && is_atom(old) && is_atom(value) ? store(attempt, site, cls, old, value) : give_up(attempt, cls);
+    return old && is_atom(old) && is_atom(value) ? store(attempt, site, cls, old, value)
+                                                 : give_up(attempt, cls);
 }
 
 PyObject *set_plainly(Attempt *attempt, Site *site, PyObject *object, PyObject *value)
@@ -190,7 +192,8 @@ PyObject *set_plainly(Attempt *attempt, Site *site, PyObject *object, PyObject *
     if (!member || !Py_TYPE(member)->tp_descr_set)
         return store(attempt, site, object, instance_own(object, site->name), value);
     Py_ssize_t offset = slot_offset(member, type);
-    if (Py_IS_TYPE(member, constants.compiled_state) && is_model(object) && !native_is_loaded((ModelObject *)object))
+    if (Py_IS_TYPE(member, constants.compiled_state) && is_model(object) &&
+        !native_is_loaded((ModelObject *)object))
         offset = offsetof(ModelObject, state);
     if (!offset)
         return hook_or(attempt, find_hook(site, object, HOOK_SETTER), member);
@@ -220,7 +223,8 @@ static PyObject *set_slowly(Attempt *attempt, Site *site, PyObject *object, PyOb
 
 /* The usual cases of setting an attribute call nothing, which saves most of their time. */
 
-static __attribute__((noinline)) PyObject *displace(Attempt *attempt, Site *site, PyObject *object, PyObject *value)
+static __attribute__((noinline)) PyObject *displace(Attempt *attempt, Site *site, PyObject *object,
+                                                    PyObject *value)
 {
     PyObject **place = place_of(site, object);
     if (!value || !place || !*place)
@@ -250,7 +254,8 @@ static inline PyObject *put(Attempt *attempt, Site *site, PyObject *object, PyOb
 PyObject *set_attribute(Attempt *attempt, Site *site, PyObject *object, PyObject *value)
 {
     PyObject **place = place_of(site, object);
-    return LIKELY(place && *place) ? put(attempt, site, object, place, value) : displace(attempt, site, object, value);
+    return LIKELY(place && *place) ? put(attempt, site, object, place, value)
+                                   : displace(attempt, site, object, value);
 }
 
 /* The present value, where an instance keeps it in a dict. */
@@ -269,10 +274,13 @@ static PyObject *set_new(Attempt *attempt, Site *site, PyObject *object, PyObjec
     return stored;
 }
 
-static __attribute__((noinline)) PyObject *set_int_slowly(Attempt *attempt, Site *site, PyObject *object, int64_t value, int64_t pinned)
+static __attribute__((noinline)) PyObject *set_int_slowly(Attempt *attempt, Site *site, PyObject *object,
+                                                          int64_t value, int64_t pinned)
 {
     PyObject *old = held_in_dict(site, object);
-    return old && reuse_int(attempt, old, (uint64_t)value, pinned) ? old : set_new(attempt, site, object, PyLong_FromLongLong(value));
+    return old && reuse_int(attempt, old, (uint64_t)value, pinned)
+               ? old
+               : set_new(attempt, site, object, PyLong_FromLongLong(value));
 }
 
 PyObject *set_int(Attempt *attempt, Site *site, PyObject *object, int64_t value, int64_t pinned)
@@ -287,16 +295,21 @@ PyObject *set_int(Attempt *attempt, Site *site, PyObject *object, int64_t value,
     return set_int_slowly(attempt, site, object, value, pinned);
 }
 
-static __attribute__((noinline)) PyObject *set_float_slowly(Attempt *attempt, Site *site, PyObject *object, double value, int64_t pinned)
+static __attribute__((noinline)) PyObject *set_float_slowly(Attempt *attempt, Site *site, PyObject *object,
+                                                            double value, int64_t pinned)
 {
     PyObject *old = held_in_dict(site, object);
-    return old && reuse_float(attempt, old, value, pinned) ? old : set_new(attempt, site, object, PyFloat_FromDouble(value));
+    return old && reuse_float(attempt, old, value, pinned)
+               ? old
+               : set_new(attempt, site, object, PyFloat_FromDouble(value));
 }
 
 PyObject *set_float(Attempt *attempt, Site *site, PyObject *object, double value, int64_t pinned)
 {
     PyObject **place = place_of(site, object);
-    return LIKELY(place && *place && reuse_float(attempt, *place, value, pinned)) ? *place : set_float_slowly(attempt, site, object, value, pinned);
+    return LIKELY(place && *place && reuse_float(attempt, *place, value, pinned))
+               ? *place
+               : set_float_slowly(attempt, site, object, value, pinned);
 }
 
 PyObject *unbind(Attempt *attempt, PyObject *callable)
@@ -335,9 +348,11 @@ static __attribute__((noinline)) PyObject *find_method_slowly(Attempt *attempt, 
     return member;
 }
 
-static __attribute__((noinline)) PyObject *find_unhidden_method(Attempt *attempt, Site *site, PyObject *object)
+static __attribute__((noinline)) PyObject *find_unhidden_method(Attempt *attempt, Site *site,
+                                                                PyObject *object)
 {
-    if (Py_TYPE(object)->tp_version_tag != site->version || site->key_count != ASK_EACH_TIME || instance_own(object, site->name))
+    if (Py_TYPE(object)->tp_version_tag != site->version || site->key_count != ASK_EACH_TIME ||
+        instance_own(object, site->name))
         return find_method_slowly(attempt, site, object);
     return site->found;
 }
@@ -347,7 +362,8 @@ PyObject *find_method(Attempt *attempt, Site *site, PyObject *object)
 {
     attempt->receiver = object;
     if (LIKELY(Py_TYPE(object)->tp_version_tag == site->version) &&
-        (site->key_count == NO_ATTRIBUTES || (site->key_count >= 0 && site->key_count == inline_key_count(object))))
+        (site->key_count == NO_ATTRIBUTES ||
+         (site->key_count >= 0 && site->key_count == inline_key_count(object))))
         return site->found;
     return find_unhidden_method(attempt, site, object);
 }
@@ -396,8 +412,9 @@ PyObject *find_hook(Site *site, PyObject *object, int64_t hook)
     else if (hook == HOOK_GETTER || hook == HOOK_SETTER)
         function = accessor(object, site->name, (Hook)hook);
     else if (hook == HOOK_TEXT || is_inherited(type, &PyBaseObject_Type, constants.__format__))
-        function = _PyType_Lookup(
-            type, is_inherited(type, &PyBaseObject_Type, constants.__str__) ? constants.__repr__ : constants.__str__);
+        function = _PyType_Lookup(type, is_inherited(type, &PyBaseObject_Type, constants.__str__)
+                                            ? constants.__repr__
+                                            : constants.__str__);
     return function && PyFunction_Check(function) ? function : Py_None;
 }
 
@@ -459,8 +476,8 @@ PyObject *find_init(Attempt *attempt, PyObject *cls)
 PyObject *new_instance(Attempt *attempt, PyObject *cls)
 {
     PyTypeObject *type = (PyTypeObject *)cls;
-    if (!is_plain_class(type) || type->tp_new != PyBaseObject_Type.tp_new || PyType_IsSubtype(type, &ModelType) ||
-        PyType_HasFeature(type, Py_TPFLAGS_IS_ABSTRACT))
+    if (!is_plain_class(type) || type->tp_new != PyBaseObject_Type.tp_new ||
+        PyType_IsSubtype(type, &ModelType) || PyType_HasFeature(type, Py_TPFLAGS_IS_ABSTRACT))
         return give_up(attempt, cls);
     attempt_pause_collector(attempt);
     return keep(attempt, type->tp_new(type, constants.no_arguments, NULL));

@@ -48,11 +48,13 @@ static inline int open_inputs(EngineObject *engine, ModelObject *model, uint32_t
     Attempt *attempt = &engine->attempt;
     const Delivery *delivery = &engine->kernel.deliveries.items[inbox];
     PyObject *port = delivery->inlet;
-    if (UNLIKELY(delivery->next != NO_DELIVERY || delivery->count != 1 || engine->kernel.host.after_transition ||
+    if (UNLIKELY(delivery->next != NO_DELIVERY || delivery->count != 1 ||
+                 engine->kernel.host.after_transition ||
                  (engine->on_rank && engine->copy_mode != COPY_PICKLE) ||
                  Py_TYPE(port)->tp_hash != PyBaseObject_Type.tp_hash || model->my_input))
         return (attempt->inputs = python_open_inputs(engine, model, inbox)) ? 0 : -1;
-    attempt->message = engine_copy_message(engine, engine->kernel.messages.items[delivery->first].word.pointer);
+    attempt->message =
+        engine_copy_message(engine, engine->kernel.messages.items[delivery->first].word.pointer);
     if (UNLIKELY(!attempt->message))
         return engine_blame(engine, "copy", model, port, NULL);
     attempt->inlet = port;
@@ -115,11 +117,13 @@ typedef enum Outcome { FAILED = -1, LEFT_TO_PYTHON, DONE, DONE_PLAINLY } Outcome
 /* It may translate the class, which takes effect at the next call. `exit` is 0 if there was no attempt. */
 static int review(const EngineObject *engine, ModelObject *model, int exit, PyObject *culprit, bool is_bound)
 {
-    return discard(PyObject_CallMethod((PyObject *)model->code, "review", "OiOOdd", model, exit, culprit ? culprit : Py_None,
-                                       is_bound ? Py_True : Py_False, engine->kernel.clock.time, engine->horizon));
+    return discard(PyObject_CallMethod((PyObject *)model->code, "review", "OiOOdd", model, exit,
+                                       culprit ? culprit : Py_None, is_bound ? Py_True : Py_False,
+                                       engine->kernel.clock.time, engine->horizon));
 }
 
-static __attribute__((noinline)) Outcome hand_back(EngineObject *engine, ModelObject *model, Callback callback, int exit)
+static __attribute__((noinline)) Outcome hand_back(EngineObject *engine, ModelObject *model,
+                                                   Callback callback, int exit)
 {
     Attempt *attempt = &engine->attempt;
     ClassCode *code = model->code;
@@ -139,7 +143,8 @@ static __attribute__((noinline)) Outcome hand_back(EngineObject *engine, ModelOb
 enum { AT_THE_END = -1 }; /* the exit of an attempt that could not be committed */
 
 /* An output's port and message are held from here on. */
-static __attribute__((noinline)) Outcome end_slowly(EngineObject *engine, ModelObject *model, Callback callback)
+static __attribute__((noinline)) Outcome end_slowly(EngineObject *engine, ModelObject *model,
+                                                    Callback callback)
 {
     Attempt *attempt = &engine->attempt;
     int committed = attempt_commit(attempt);
@@ -156,7 +161,8 @@ static __attribute__((noinline)) Outcome end_slowly(EngineObject *engine, ModelO
     return committed == 0 ? hand_back(engine, model, callback, AT_THE_END) : FAILED;
 }
 
-static ALWAYS_INLINE Outcome attempt_call(EngineObject *engine, ModelObject *model, Callback callback, bool fits)
+static ALWAYS_INLINE Outcome attempt_call(EngineObject *engine, ModelObject *model, Callback callback,
+                                          bool fits)
 {
     Attempt *attempt = &engine->attempt;
     ClassCode *code = model->code;
@@ -184,23 +190,28 @@ static inline int emit(EngineObject *engine, ModelObject *model)
     int64_t form = attempt->output_form;
     if (LIKELY(form == (engine->classic ? OUTPUT_ONE_VALUE : OUTPUT_ONE_BAG)))
         return python_emit_message(engine, model, port, value);
-    PyObject *outputs = form == OUTPUT_OBJECT  ? Py_NewRef(value)
-                        : form == OUTPUT_EMPTY ? PyDict_New()
-                                               : Py_BuildValue(form == OUTPUT_ONE_BAG ? "{O[O]}" : "{OO}", port, value);
+    PyObject *outputs = form == OUTPUT_OBJECT ? Py_NewRef(value)
+                        : form == OUTPUT_EMPTY
+                            ? PyDict_New()
+                            : Py_BuildValue(form == OUTPUT_ONE_BAG ? "{O[O]}" : "{OO}", port, value);
     Py_XDECREF(port);
     Py_XDECREF(value);
     return python_emit(engine, model, outputs);
 }
 
-static __attribute__((noinline)) int call_in_python(EngineObject *engine, ModelObject *model, Callback callback, Outcome outcome, double *advance)
+static __attribute__((noinline)) int call_in_python(EngineObject *engine, ModelObject *model,
+                                                    Callback callback, Outcome outcome, double *advance)
 {
     if (outcome == FAILED)
         return engine_blame(engine, PyUnicode_AsUTF8(callback_name(callback)), model, NULL, NULL);
     ClassCode *code = model->code;
-    double began = code->countdown == 0 ? monotonic_seconds() : 0; /* the last call before a review is timed */
-    int status = callback == CALLBACK_OUTPUT         ? python_output(model, &engine->kernel)
-                 : callback == CALLBACK_TIME_ADVANCE ? python_ask_advance(engine, model, advance)
-                                                     : python_call_transition(engine, model, (TransitionKind)callback, engine->attempt.inputs);
+    double began =
+        code->countdown == 0 ? monotonic_seconds() : 0; /* the last call before a review is timed */
+    int status =
+        callback == CALLBACK_OUTPUT ? python_output(model, &engine->kernel)
+        : callback == CALLBACK_TIME_ADVANCE
+            ? python_ask_advance(engine, model, advance)
+            : python_call_transition(engine, model, (TransitionKind)callback, engine->attempt.inputs);
     if (began)
         code->seconds = monotonic_seconds() - began;
     return status;
@@ -211,7 +222,8 @@ static int output(void *self, Kernel *kernel)
     EngineObject *engine = engine_of(kernel);
     ModelObject *model = self;
     Outcome outcome = attempt_call(engine, model, CALLBACK_OUTPUT, class_code_fits(model->code, model));
-    return LIKELY(outcome >= DONE) ? emit(engine, model) : call_in_python(engine, model, CALLBACK_OUTPUT, outcome, NULL);
+    return LIKELY(outcome >= DONE) ? emit(engine, model)
+                                   : call_in_python(engine, model, CALLBACK_OUTPUT, outcome, NULL);
 }
 
 static ALWAYS_INLINE int advance_time(EngineObject *engine, ModelObject *model, double *advance, bool fits)
@@ -233,43 +245,58 @@ static __attribute__((noinline)) int time_advance(void *model, Kernel *kernel, d
 }
 
 /* Python code may have run, and may even have removed the model, which has another table then. */
-static __attribute__((noinline)) int finish_slowly(EngineObject *engine, ModelObject *model, TransitionKind kind, Outcome outcome, double *advance)
+static __attribute__((noinline)) int finish_slowly(EngineObject *engine, ModelObject *model,
+                                                   TransitionKind kind, Outcome outcome, double *advance)
 {
     const Atomic *atomic = model->atomic;
-    int status = outcome >= DONE ? python_end_transition(engine, model, kind, 0) : call_in_python(engine, model, (Callback)kind, outcome, NULL);
+    int status = outcome >= DONE ? python_end_transition(engine, model, kind, 0)
+                                 : call_in_python(engine, model, (Callback)kind, outcome, NULL);
     if (status < 0)
         return -1;
-    return atomic->behaviour == &attempt_behaviour ? advance_time(engine, model, advance, class_code_fits(model->code, model))
-                                                   : atomic->behaviour->time_advance(atomic->model, &engine->kernel, advance);
+    return atomic->behaviour == &attempt_behaviour
+               ? advance_time(engine, model, advance, class_code_fits(model->code, model))
+               : atomic->behaviour->time_advance(atomic->model, &engine->kernel, advance);
 }
 
-static ALWAYS_INLINE int transition(EngineObject *engine, ModelObject *model, TransitionKind kind, double elapsed, uint32_t inbox, double *advance, bool fits)
+static ALWAYS_INLINE int transition(EngineObject *engine, ModelObject *model, TransitionKind kind,
+                                    double elapsed, uint32_t inbox, double *advance, bool fits)
 {
     int status = kind == TRANSITION_INTERNAL ? 0 : open_inputs(engine, model, inbox);
     if (UNLIKELY(status < 0))
         return -1;
-    fits = fits && (kind == TRANSITION_INTERNAL || class_code_fits(model->code, model)); /* a copy may run anything */
-    Outcome outcome = set_elapsed(&engine->attempt, model, kind, elapsed) < 0 ? FAILED : attempt_call(engine, model, (Callback)kind, fits);
-    status = LIKELY(outcome == DONE_PLAINLY && !engine->on_rank) ? advance_time(engine, model, advance, fits)
-                                                                 : finish_slowly(engine, model, kind, outcome, advance);
+    fits = fits &&
+           (kind == TRANSITION_INTERNAL || class_code_fits(model->code, model)); /* a copy may run anything */
+    Outcome outcome = set_elapsed(&engine->attempt, model, kind, elapsed) < 0
+                          ? FAILED
+                          : attempt_call(engine, model, (Callback)kind, fits);
+    status = LIKELY(outcome == DONE_PLAINLY && !engine->on_rank)
+                 ? advance_time(engine, model, advance, fits)
+                 : finish_slowly(engine, model, kind, outcome, advance);
     if (kind != TRANSITION_INTERNAL)
         close_inputs(&engine->attempt);
-    if (UNLIKELY((uintptr_t)model->time_last | (uintptr_t)model->time_next | (uintptr_t)model->my_input) && status == 0 && model->atomic)
+    if (UNLIKELY((uintptr_t)model->time_last | (uintptr_t)model->time_next | (uintptr_t)model->my_input) &&
+        status == 0 && model->atomic)
         python_end_advance(engine, model);
     return status;
 }
 
-static __attribute__((noinline)) int transition_internally(EngineObject *engine, ModelObject *model, double *advance)
+static __attribute__((noinline)) int transition_internally(EngineObject *engine, ModelObject *model,
+                                                           double *advance)
 {
     return transition(engine, model, TRANSITION_INTERNAL, 0, NO_DELIVERY, advance, true);
 }
 
-static __attribute__((noinline)) int transition_with_input(EngineObject *engine, ModelObject *model, TransitionKind kind, double elapsed, uint32_t inbox, double *advance)
+static __attribute__((noinline)) int transition_with_input(EngineObject *engine, ModelObject *model,
+                                                           TransitionKind kind, double elapsed,
+                                                           uint32_t inbox, double *advance)
 {
-    return transition(engine, model, kind == TRANSITION_EXTERNAL ? kind : TRANSITION_CONFLUENT, elapsed, inbox, advance, true);
+    return transition(engine, model, kind == TRANSITION_EXTERNAL ? kind : TRANSITION_CONFLUENT, elapsed,
+                      inbox, advance, true);
 }
 
-static __attribute__((noinline)) int transition_carefully(EngineObject *engine, ModelObject *model, TransitionKind kind, double elapsed, uint32_t inbox, double *advance)
+static __attribute__((noinline)) int transition_carefully(EngineObject *engine, ModelObject *model,
+                                                          TransitionKind kind, double elapsed, uint32_t inbox,
+                                                          double *advance)
 {
     const Atomic *atomic = model->atomic;
     if (model_is_plain(model))
@@ -279,8 +306,8 @@ static __attribute__((noinline)) int transition_carefully(EngineObject *engine, 
     return atomic->behaviour->time_advance(atomic->model, &engine->kernel, advance);
 }
 
-static int transition_and_advance(void *self, Kernel *kernel, TransitionKind kind, double elapsed, uint32_t inbox,
-                                  double *advance)
+static int transition_and_advance(void *self, Kernel *kernel, TransitionKind kind, double elapsed,
+                                  uint32_t inbox, double *advance)
 {
     EngineObject *engine = engine_of(kernel);
     ModelObject *model = self;

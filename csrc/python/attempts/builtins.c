@@ -50,7 +50,8 @@ static PyObject *shallow(Attempt *attempt, const Call *call)
 
 static PyObject *make_dict(Attempt *attempt, const Call *call)
 {
-    bool is_plain = !call->count || PyDict_CheckExact(call->items[0]) || is_plain_data(attempt, call->items[0]);
+    bool is_plain =
+        !call->count || PyDict_CheckExact(call->items[0]) || is_plain_data(attempt, call->items[0]);
     return is_plain ? invoke(attempt, call) : NULL;
 }
 
@@ -115,8 +116,10 @@ static PyObject *draw_from_numpy(Attempt *attempt, const Call *call)
     static const char *const KNOWN[] = {"numpy.random._mt19937.MT19937", "numpy.random._pcg64.PCG64",
                                         "numpy.random._pcg64.PCG64DXSM", "numpy.random._sfc64.SFC64",
                                         "numpy.random._philox.Philox"};
-    bool is_own = call->count && !strncmp(Py_TYPE(call->items[0])->tp_name, "numpy.random.", strlen("numpy.random."));
-    PyObject *bits = is_own ? keep(attempt, PyObject_GetAttr(call->items[0], constants._bit_generator)) : NULL;
+    bool is_own =
+        call->count && !strncmp(Py_TYPE(call->items[0])->tp_name, "numpy.random.", strlen("numpy.random."));
+    PyObject *bits =
+        is_own ? keep(attempt, PyObject_GetAttr(call->items[0], constants._bit_generator)) : NULL;
     attempt_pause_collector(attempt);
     for (size_t i = 0; bits && i < Py_ARRAY_LENGTH(KNOWN); i++)
         if (!strcmp(Py_TYPE(bits)->tp_name, KNOWN[i]))
@@ -252,7 +255,8 @@ static PyObject *pop_key(Attempt *attempt, const Call *call)
 
 static PyObject *update(Attempt *attempt, const Call *call)
 {
-    if (call->count != 2 || call->keywords || !is_dict(attempt, call->items[0]) || !PyDict_CheckExact(call->items[1]))
+    if (call->count != 2 || call->keywords || !is_dict(attempt, call->items[0]) ||
+        !PyDict_CheckExact(call->items[1]))
         return NULL;
     PyObject *key, *value;
     for (Py_ssize_t position = 0; PyDict_Next(call->items[1], &position, &key, &value);)
@@ -267,7 +271,8 @@ const void *rule_key(PyObject *callable)
     const PyCFunctionObject *function = (PyCFunctionObject *)callable;
     if (PyCFunction_Check(callable) && !(function->m_self && PyType_Check(function->m_self)))
         return function->m_ml;
-    return Py_IS_TYPE(callable, &PyMethodDescr_Type) ? (void *)((PyMethodDescrObject *)callable)->d_method : callable;
+    return Py_IS_TYPE(callable, &PyMethodDescr_Type) ? (void *)((PyMethodDescrObject *)callable)->d_method
+                                                     : callable;
 }
 
 static __attribute__((noinline)) bool find_operation(Attempt *attempt, Site *site, PyObject *callable)
@@ -319,8 +324,31 @@ PyObject *list_operations(void)
 #define NAMED(name) , #name, (unsigned long long)(uintptr_t)(Rule)(name)
 #define FORMAT(name) "sK"
 #define FOR_EACH_OPERATION(X)                                                                                \
-    X(deep) X(numeric) X(shallow) X(invoke) X(make_dict) X(make_tuple) X(type_of) X(init_object) X(draw)     \
-    X(draw_from_numpy) X(print) X(append) X(appendleft) X(extend) X(insert) X(popleft) X(pop) X(index_of)    \
-    X(has_attribute) X(attribute_or) X(remove_item) X(rearrange) X(get) X(setdefault) X(pop_key) X(update)
+    X(deep)                                                                                                  \
+    X(numeric)                                                                                               \
+    X(shallow)                                                                                               \
+    X(invoke)                                                                                                \
+    X(make_dict)                                                                                             \
+    X(make_tuple)                                                                                            \
+    X(type_of)                                                                                               \
+    X(init_object)                                                                                           \
+    X(draw)                                                                                                  \
+    X(draw_from_numpy)                                                                                       \
+    X(print)                                                                                                 \
+    X(append)                                                                                                \
+    X(appendleft)                                                                                            \
+    X(extend)                                                                                                \
+    X(insert)                                                                                                \
+    X(popleft)                                                                                               \
+    X(pop)                                                                                                   \
+    X(index_of)                                                                                              \
+    X(has_attribute)                                                                                         \
+    X(attribute_or)                                                                                          \
+    X(remove_item)                                                                                           \
+    X(rearrange)                                                                                             \
+    X(get)                                                                                                   \
+    X(setdefault)                                                                                            \
+    X(pop_key)                                                                                               \
+    X(update)
     return Py_BuildValue("{" FOR_EACH_OPERATION(FORMAT) "}" FOR_EACH_OPERATION(NAMED));
 }

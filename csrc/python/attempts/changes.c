@@ -29,7 +29,8 @@ static int restore_contents(const Attempt *attempt, const Mutation *change)
 int note_contents(Attempt *attempt, PyObject *container)
 {
     attempt_pause_collector(attempt);
-    PyObject *contents = keep_bulk(attempt, PyDict_Check(container) ? PyDict_Items(container) : PySequence_List(container));
+    PyObject *contents =
+        keep_bulk(attempt, PyDict_Check(container) ? PyDict_Items(container) : PySequence_List(container));
     if (!contents || !has_room(attempt))
         return -1;
     note_mutation(attempt, (Mutation){restore_contents, container, Py_NewRef(contents), {0}});
@@ -51,7 +52,8 @@ static int cut_back(const Attempt *attempt, const Mutation *change)
 
 static int insert_again(const Attempt *attempt, const Mutation *change)
 {
-    return discard(PyObject_CallMethod(change->subject, "insert", "LO", (long long)change->where.integer, change->old));
+    return discard(
+        PyObject_CallMethod(change->subject, "insert", "LO", (long long)change->where.integer, change->old));
 }
 
 static int put_back(const Attempt *attempt, const Mutation *change)
@@ -59,11 +61,13 @@ static int put_back(const Attempt *attempt, const Mutation *change)
     return PySequence_SetItem(change->subject, change->where.integer, change->old);
 }
 
-static inline PyObject *append_unnoted(const Attempt *attempt, PyObject *sequence, PyObject *item, bool at_front)
+static inline PyObject *append_unnoted(const Attempt *attempt, PyObject *sequence, PyObject *item,
+                                       bool at_front)
 {
     int status = PyList_CheckExact(sequence)
                      ? PyList_Append(sequence, item)
-                     : discard(call_deque(at_front ? attempt->known.appendleft : attempt->known.append, sequence, item));
+                     : discard(call_deque(at_front ? attempt->known.appendleft : attempt->known.append,
+                                          sequence, item));
     return status < 0 ? NULL : Py_None;
 }
 
@@ -114,8 +118,8 @@ PyObject *sequence_insert(Attempt *attempt, PyObject *sequence, Py_ssize_t index
     Py_ssize_t size = Py_SIZE(sequence);
     index = index < 0 ? Py_MAX(index + size, 0) : Py_MIN(index, size);
     Mutation change = {remove_again, sequence, item, {.integer = index}};
-    if (!has_room(attempt) ||
-        (PyList_CheckExact(sequence) ? PyList_Insert(sequence, index, item) : insert_again(attempt, &change)) < 0)
+    if (!has_room(attempt) || (PyList_CheckExact(sequence) ? PyList_Insert(sequence, index, item)
+                                                           : insert_again(attempt, &change)) < 0)
         return NULL;
     change.old = NULL;
     note_mutation(attempt, change);
@@ -191,7 +195,8 @@ PyObject *dict_take(Attempt *attempt, PyObject *dict, PyObject *key)
         return give_up(attempt, PyExc_KeyError);
     int same = 0;
     int64_t passed = 0;
-    for (Py_ssize_t position = 0; !same && passed < FURTHEST && PyDict_Next(dict, &position, &own_key, &held); passed++)
+    for (Py_ssize_t position = 0; !same && passed < FURTHEST && PyDict_Next(dict, &position, &own_key, &held);
+         passed++)
         same = held == value ? is_same_item(attempt, own_key, key) : 0;
     attempt_pause_collector(attempt);
     PyObject *entry = same > 0 && has_room(attempt) ? PyTuple_Pack(2, own_key, value) : NULL;

@@ -6,10 +6,12 @@ static void choose(ClassCode *code, ModelObject *model)
 {
     PyTypeObject *type = Py_TYPE(model);
     PyObject *dict, *reader = _PyType_Lookup(type, constants.__getattribute__);
-    bool is_plain = code->functions && model_is_plain(model) && reader == _PyType_Lookup(&ModelType, constants.__getattribute__);
+    bool is_plain = code->functions && model_is_plain(model) &&
+                    reader == _PyType_Lookup(&ModelType, constants.__getattribute__);
     for (Callback callback = 0; callback < CALLBACK_COUNT; callback++) {
         PyObject *name = callback_name(callback);
-        bool is_current = is_plain && _PyType_Lookup(type, name) == PyTuple_GET_ITEM(code->functions, callback) &&
+        bool is_current = is_plain &&
+                          _PyType_Lookup(type, name) == PyTuple_GET_ITEM(code->functions, callback) &&
                           !class_shares_key(type, name);
         code->entries[callback] = is_current ? code->translated[callback] : NULL;
     }
@@ -34,8 +36,8 @@ static PyObject *install(PyObject *object, PyObject *args)
     PyObject *functions;
     unsigned long long addresses[CALLBACK_COUNT];
     _Static_assert(sizeof addresses == sizeof self->translated, "one address for each function");
-    if (!PyArg_ParseTuple(args, "O!(KKKKK)", &PyTuple_Type, &functions, addresses, addresses + 1, addresses + 2,
-                          addresses + 3, addresses + 4))
+    if (!PyArg_ParseTuple(args, "O!(KKKKK)", &PyTuple_Type, &functions, addresses, addresses + 1,
+                          addresses + 2, addresses + 3, addresses + 4))
         return NULL;
     if (PyTuple_GET_SIZE(functions) != CALLBACK_COUNT)
         return PyErr_Format(PyExc_ValueError, "there is one function for each callback");
@@ -51,7 +53,8 @@ static PyObject *counts(PyObject *object, PyObject *number)
     size_t callback = PyLong_AsSize_t(number);
     if (callback >= CALLBACK_COUNT)
         return PyErr_Format(PyExc_ValueError, "there is no such callback");
-    return Py_BuildValue("(KKK)", self->attempted[callback], self->given_up[callback], self->in_python[callback]);
+    return Py_BuildValue("(KKK)", self->attempted[callback], self->given_up[callback],
+                         self->in_python[callback]);
 }
 
 static PyObject *new(PyTypeObject *type, PyObject *args, PyObject *kwargs)

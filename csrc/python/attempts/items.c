@@ -20,9 +20,10 @@ static inline bool is_row(const PyObject *object)
 
 bool is_container(const Attempt *attempt, PyObject *object)
 {
-    return is_row(object) || is_deque(attempt, object) || is_dict(attempt, object) || PyAnySet_CheckExact(object) ||
-           PyUnicode_CheckExact(object) || PyRange_Check(object) || Py_IS_TYPE(object, &PyDictKeys_Type) ||
-           Py_IS_TYPE(object, &PyDictValues_Type) || Py_IS_TYPE(object, &PyDictItems_Type);
+    return is_row(object) || is_deque(attempt, object) || is_dict(attempt, object) ||
+           PyAnySet_CheckExact(object) || PyUnicode_CheckExact(object) || PyRange_Check(object) ||
+           Py_IS_TYPE(object, &PyDictKeys_Type) || Py_IS_TYPE(object, &PyDictValues_Type) ||
+           Py_IS_TYPE(object, &PyDictItems_Type);
 }
 
 static PyObject *give_up_on(Attempt *attempt, PyObject *container, PyObject *name)
@@ -82,7 +83,8 @@ PyObject *get_item(Attempt *attempt, PyObject *container, PyObject *key)
         PyObject *value = PyDict_GetItemWithError(container, key);
         if (value || PyErr_Occurred())
             return value;
-        return PyDict_CheckExact(container) ? give_up(attempt, PyExc_KeyError) : default_for(attempt, container, key);
+        return PyDict_CheckExact(container) ? give_up(attempt, PyExc_KeyError)
+                                            : default_for(attempt, container, key);
     }
     bool is_plain = is_container(attempt, container) ? is_index(key) || is_plain_slice(key)
                                                      : is_numpy(container, "ndarray") && are_indices(key);
@@ -92,7 +94,8 @@ PyObject *get_item(Attempt *attempt, PyObject *container, PyObject *key)
     return keep_bulk(attempt, PyObject_GetItem(container, key));
 }
 
-static __attribute__((noinline)) PyObject *get_by_number(Attempt *attempt, PyObject *container, int64_t number)
+static __attribute__((noinline)) PyObject *get_by_number(Attempt *attempt, PyObject *container,
+                                                         int64_t number)
 {
     PyObject *key = box_int(attempt, number, NULL);
     return key ? get_item(attempt, container, key) : NULL;
@@ -134,8 +137,10 @@ static PyObject *set_element(Attempt *attempt, PyObject *array, PyObject *key, P
     PyObject *old = get_item(attempt, array, key);
     bool is_whole = long_value(value) != INT64_MIN || PyBool_Check(value) || is_numpy(value, "int64");
     bool is_number = is_whole || PyFloat_CheckExact(value) || is_numpy(value, "float64");
-    bool fits = old && (is_numpy(old, "float64") ? is_number
-                        : is_whole && (is_numpy(old, "int64") || is_numpy(old, "bool") || is_numpy(old, "bool_")));
+    bool fits =
+        old && (is_numpy(old, "float64") ? is_number
+                                         : is_whole && (is_numpy(old, "int64") || is_numpy(old, "bool") ||
+                                                        is_numpy(old, "bool_")));
     if (!fits || !has_room(attempt) || PyObject_SetItem(array, key, value) < 0)
         return give_up(attempt, Py_TYPE(array));
     note_mutation(attempt, (Mutation){restore_element, array, Py_NewRef(old), {.pointer = key}});
@@ -147,12 +152,15 @@ PyObject *set_item(Attempt *attempt, PyObject *container, PyObject *key, PyObjec
     if (is_dict(attempt, container))
         return is_plain_key(attempt, key) ? dict_put(attempt, container, key, value) : NULL;
     if (PyList_CheckExact(container) && is_plain_slice(key) && is_container(attempt, value))
-        return note_contents(attempt, container) < 0 || PyObject_SetItem(container, key, value) < 0 ? NULL : Py_None;
+        return note_contents(attempt, container) < 0 || PyObject_SetItem(container, key, value) < 0 ? NULL
+                                                                                                    : Py_None;
     if (PyList_CheckExact(container) || is_deque(attempt, container)) {
         Py_ssize_t index = index_in(container, key);
-        return index < 0 ? give_up(attempt, PyExc_IndexError) : sequence_replace(attempt, container, index, value);
+        return index < 0 ? give_up(attempt, PyExc_IndexError)
+                         : sequence_replace(attempt, container, index, value);
     }
-    /* The key is to be used again when it is undone, so it must not change like a number that has one holder. */
+    /* The key is to be used again when it is undone, so it must not change like a number that has one holder.
+     */
     if (is_numpy(container, "ndarray") && keep(attempt, Py_NewRef(key)))
         return set_element(attempt, container, key, value);
     return give_up_on(attempt, container, constants.__setitem__);

@@ -22,7 +22,8 @@ static bool holds_plain_data(Attempt *attempt, PyObject *object, int depth)
 {
     if (is_atom(object) || PyRange_Check(object))
         return true;
-    if (depth == DEEPEST || !is_container(attempt, object) || (PyTuple_Check(object) && !PyTuple_CheckExact(object))) {
+    if (depth == DEEPEST || !is_container(attempt, object) ||
+        (PyTuple_Check(object) && !PyTuple_CheckExact(object))) {
         attempt->culprit = (PyObject *)Py_TYPE(object);
         return false;
     }
@@ -125,8 +126,10 @@ static PyObject *compare_sequences(Attempt *attempt, PyObject *left, PyObject *r
             return tests_equality ? (how == Py_NE ? Py_True : Py_False)
                                   : compare_within(attempt, one, other, how, depth);
     }
-    const bool answers[] = {left_size < right_size,  left_size <= right_size, left_size == right_size,
-                            left_size != right_size, left_size > right_size,  left_size >= right_size};
+    const bool answers[] = {left_size<right_size, left_size <= right_size, left_size == right_size,
+                                      left_size != right_size, left_size>
+                                right_size,
+                            left_size >= right_size};
     return answers[how] ? Py_True : Py_False;
 }
 
@@ -146,8 +149,9 @@ static PyObject *compare_within(Attempt *attempt, PyObject *left, PyObject *righ
     for (size_t i = 0; i < 2; i++) {
         bool is_unrelated = !has_number && is_container(attempt, sides[i]) && compares_simply(sides[1 - i]) &&
                             (!PyTuple_Check(sides[i]) || compares_as(sides[i], &PyTuple_Type));
-        bool is_plain = has_number ? is_atom(sides[i]) || is_numpy_scalar(sides[i])
-                                   : is_unrelated || compares_simply(sides[i]) || is_plain_data(attempt, sides[i]);
+        bool is_plain = has_number
+                            ? is_atom(sides[i]) || is_numpy_scalar(sides[i])
+                            : is_unrelated || compares_simply(sides[i]) || is_plain_data(attempt, sides[i]);
         if (!is_plain)
             return NULL;
     }
@@ -177,11 +181,22 @@ static PyObject *power(PyObject *base, PyObject *exponent)
 enum { ADD, SUBTRACT, MULTIPLY, DIVIDE, FLOOR_DIVIDE, MODULO };
 
 static const binaryfunc OPERATORS[] = {
-    PyNumber_Add, PyNumber_Subtract, PyNumber_Multiply, PyNumber_TrueDivide, PyNumber_FloorDivide, PyNumber_Remainder,
-    power,        PyNumber_Lshift,   PyNumber_Rshift,   PyNumber_And,        PyNumber_Or,          PyNumber_Xor,
+    PyNumber_Add,
+    PyNumber_Subtract,
+    PyNumber_Multiply,
+    PyNumber_TrueDivide,
+    PyNumber_FloorDivide,
+    PyNumber_Remainder,
+    power,
+    PyNumber_Lshift,
+    PyNumber_Rshift,
+    PyNumber_And,
+    PyNumber_Or,
+    PyNumber_Xor,
 };
 
-/* numpy warns at the edges of its range, so a number must lie well inside. Zero is one of them for a divisor. */
+/* numpy warns at the edges of its range, so a number must lie well inside. Zero is one of them for a divisor.
+ */
 static bool is_moderate(PyObject *number, bool is_divisor)
 {
     static const double LARGEST_FLOAT = 1e150, LARGEST_INT = 2e9;
@@ -189,7 +204,8 @@ static bool is_moderate(PyObject *number, bool is_divisor)
     if (!is_float && !PyLong_CheckExact(number) && !is_numpy(number, "int64"))
         return false;
     double size = fabs(PyFloat_AsDouble(number));
-    return !PyErr_Occurred() && (size ? size > 1 / LARGEST_FLOAT && size < (is_float ? LARGEST_FLOAT : LARGEST_INT) : !is_divisor);
+    return !PyErr_Occurred() &&
+           (size ? size > 1 / LARGEST_FLOAT && size < (is_float ? LARGEST_FLOAT : LARGEST_INT) : !is_divisor);
 }
 
 static bool is_endless(PyObject *number)
@@ -215,7 +231,8 @@ PyObject *binary(Attempt *attempt, PyObject *left, PyObject *right, int64_t how,
 {
     if (in_place && how == ADD && (PyList_CheckExact(left) || is_deque(attempt, left)))
         return sequence_extend(attempt, left, right) ? left : NULL;
-    if ((in_place && (PyList_CheckExact(left) || PySet_CheckExact(left))) || !is_plain_operation(attempt, left, right, how))
+    if ((in_place && (PyList_CheckExact(left) || PySet_CheckExact(left))) ||
+        !is_plain_operation(attempt, left, right, how))
         return give_up(attempt, Py_TYPE(is_atom(left) ? right : left));
     if (!is_atom(left))
         attempt_pause_collector(attempt);
@@ -224,7 +241,8 @@ PyObject *binary(Attempt *attempt, PyObject *left, PyObject *right, int64_t how,
 
 PyObject *unary(Attempt *attempt, PyObject *operand, int64_t how)
 {
-    static const unaryfunc operators[] = {PyNumber_Negative, PyNumber_Positive, PyNumber_Invert, PyNumber_Absolute};
+    static const unaryfunc operators[] = {PyNumber_Negative, PyNumber_Positive, PyNumber_Invert,
+                                          PyNumber_Absolute};
     bool is_plain = PyLong_CheckExact(operand) || PyFloat_CheckExact(operand) || is_moderate(operand, false);
     return is_plain ? keep_bulk(attempt, operators[how](operand)) : give_up(attempt, Py_TYPE(operand));
 }
@@ -248,7 +266,9 @@ int is_instance(Attempt *attempt, PyObject *object, PyObject *classes)
     if (PyTuple_CheckExact(classes)) {
         int found = 0;
         for (Py_ssize_t i = 0; !found && i < PyTuple_GET_SIZE(classes); i++)
-            found = PyTuple_Check(PyTuple_GET_ITEM(classes, i)) ? -1 : is_instance(attempt, object, PyTuple_GET_ITEM(classes, i));
+            found = PyTuple_Check(PyTuple_GET_ITEM(classes, i))
+                        ? -1
+                        : is_instance(attempt, object, PyTuple_GET_ITEM(classes, i));
         return found;
     }
     attempt->culprit = classes;
@@ -258,7 +278,8 @@ int is_instance(Attempt *attempt, PyObject *object, PyObject *classes)
     if (PyType_IsSubtype(type, (PyTypeObject *)classes))
         return 1;
     /* Python then asks the object for its __class__, which a proxy may answer as it likes. */
-    bool is_honest = type->tp_getattro == PyObject_GenericGetAttr &&
-                     _PyType_Lookup(type, constants.__class__) == _PyType_Lookup(&PyBaseObject_Type, constants.__class__);
+    bool is_honest =
+        type->tp_getattro == PyObject_GenericGetAttr &&
+        _PyType_Lookup(type, constants.__class__) == _PyType_Lookup(&PyBaseObject_Type, constants.__class__);
     return is_honest ? 0 : -1;
 }

@@ -6,12 +6,55 @@
 #include "python/models/model.h"
 
 #define FOR_EACH_SERVICE(X)                                                                                  \
-    X(long_value) X(exact_double) X(advance_value) X(box_int) X(box_float) X(box_like) X(set_word) X(get_attribute) X(set_attribute) \
-    X(set_int) X(set_float) X(set_plainly) X(find_method) X(find_inherited) X(unbind) X(reject) X(find_hook)           \
-    X(get_global) X(set_cell) X(find_new) X(find_init) X(new_instance) X(is_plain_key) X(truth) X(compare)   \
-    X(binary) X(unary) X(text_of) X(is_instance) X(length) X(get_item) X(get_index) X(set_item)              \
-    X(delete_item) X(contains) X(iterate) X(next_item) X(unpack) X(new_list) X(new_tuple) X(new_dict)        \
-    X(sequence_append) X(sequence_extend) X(sequence_take) X(call_builtin) X(sort_by_keys) X(input_at) X(inputs_dict) X(attempt_poll)
+    X(long_value)                                                                                            \
+    X(exact_double)                                                                                          \
+    X(advance_value)                                                                                         \
+    X(box_int)                                                                                               \
+    X(box_float)                                                                                             \
+    X(box_like)                                                                                              \
+    X(set_word)                                                                                              \
+    X(get_attribute)                                                                                         \
+    X(set_attribute)                                                                                         \
+    X(set_int)                                                                                               \
+    X(set_float)                                                                                             \
+    X(set_plainly)                                                                                           \
+    X(find_method)                                                                                           \
+    X(find_inherited)                                                                                        \
+    X(unbind)                                                                                                \
+    X(reject)                                                                                                \
+    X(find_hook)                                                                                             \
+    X(get_global)                                                                                            \
+    X(set_cell)                                                                                              \
+    X(find_new)                                                                                              \
+    X(find_init)                                                                                             \
+    X(new_instance)                                                                                          \
+    X(is_plain_key)                                                                                          \
+    X(truth)                                                                                                 \
+    X(compare)                                                                                               \
+    X(binary)                                                                                                \
+    X(unary)                                                                                                 \
+    X(text_of)                                                                                               \
+    X(is_instance)                                                                                           \
+    X(length)                                                                                                \
+    X(get_item)                                                                                              \
+    X(get_index)                                                                                             \
+    X(set_item)                                                                                              \
+    X(delete_item)                                                                                           \
+    X(contains)                                                                                              \
+    X(iterate)                                                                                               \
+    X(next_item)                                                                                             \
+    X(unpack)                                                                                                \
+    X(new_list)                                                                                              \
+    X(new_tuple)                                                                                             \
+    X(new_dict)                                                                                              \
+    X(sequence_append)                                                                                       \
+    X(sequence_extend)                                                                                       \
+    X(sequence_take)                                                                                         \
+    X(call_builtin)                                                                                          \
+    X(sort_by_keys)                                                                                          \
+    X(input_at)                                                                                              \
+    X(inputs_dict)                                                                                           \
+    X(attempt_poll)
 
 static PyObject *list_services(PyObject *module, PyObject *unused)
 {
@@ -22,7 +65,10 @@ static PyObject *list_services(PyObject *module, PyObject *unused)
 
 static PyObject *list_layout(PyObject *module, PyObject *unused)
 {
-#define FIELD(type, field) {#field, (Py_ssize_t)offsetof(type, field)}
+#define FIELD(type, field)                                                                                   \
+    {                                                                                                        \
+        #field, (Py_ssize_t)offsetof(type, field)                                                            \
+    }
     const struct {
         const char *name;
         Py_ssize_t number;

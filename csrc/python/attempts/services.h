@@ -1,4 +1,5 @@
-/* What machine code calls during an attempt. pydevs/compiler/by_reference/services.py has the same signatures. */
+/* What machine code calls during an attempt. pydevs/compiler/by_reference/services.py has the same
+ * signatures. */
 #ifndef PYDEVS_ATTEMPT_SERVICES_H
 #define PYDEVS_ATTEMPT_SERVICES_H
 
@@ -7,7 +8,8 @@
 /* One that has found nothing yet. */
 static inline Site new_site(PyObject *name)
 {
-    return (Site){.name = name, .version = UINT64_MAX, .slot_version = UINT64_MAX, .plain_version = UINT64_MAX};
+    return (Site){
+        .name = name, .version = UINT64_MAX, .slot_version = UINT64_MAX, .plain_version = UINT64_MAX};
 }
 
 static inline bool is_deque(const Attempt *attempt, const PyObject *object)
@@ -102,7 +104,8 @@ PyObject *new_list(Attempt *attempt, int64_t count);
 PyObject *new_tuple(Attempt *attempt, int64_t count);
 PyObject *new_dict(Attempt *attempt);
 
-/* changes.c: changes to lists, deques and dicts, with how they are undone. They return None or what they took. */
+/* changes.c: changes to lists, deques and dicts, with how they are undone. They return None or what they
+ * took. */
 
 PyObject *sequence_append(Attempt *attempt, PyObject *sequence, PyObject *item, int64_t at_front);
 PyObject *sequence_extend(Attempt *attempt, PyObject *sequence, PyObject *items);

@@ -25,8 +25,8 @@ typedef struct NativeContext {
     Buffer reached;               /* the ports that have a bag in the transition under way, in order */
     Word details[MOST_DETAILS];   /* the values in an error message */
     const atomic_bool *abandoned; /* borrowed, or NULL: ends a loop on a thread that no signal reaches */
-    int64_t fuel; /* turns of loops until the next poll */
-    bool is_on_trial; /* no Python object has been changed yet, so the run can be taken back */
+    int64_t fuel;                 /* turns of loops until the next poll */
+    bool is_on_trial;             /* no Python object has been changed yet, so the run can be taken back */
     bool in_output;
     bool watched;                 /* my_input and my_output are wanted */
     bool held;                    /* models stay loaded between calls, while a rank keeps saved states */

@@ -60,7 +60,8 @@ static int check_methods(const Program *program, ModelObject *model, Loading *lo
     PyObject *name, *value;
     for (Py_ssize_t position = 0; instance_next((PyObject *)model, &position, &name, &value);)
         for (Py_ssize_t i = 0; i < PyTuple_GET_SIZE(program->methods); i++)
-            if (PyUnicode_Check(name) && PyUnicode_Compare(PyTuple_GET_ITEM(program->methods, i), name) == 0) {
+            if (PyUnicode_Check(name) &&
+                PyUnicode_Compare(PyTuple_GET_ITEM(program->methods, i), name) == 0) {
                 loading_reject(loading, "hidden", program->attributes, value);
                 return loading_came_by(loading, Py_NewRef(name));
             }
@@ -106,7 +107,8 @@ int native_load(ModelObject *model)
     Program *program = program_for(engine, model);
     if (!program || make_room(&engine->native, model, program) < 0)
         return engine_blame(engine, NULL, NULL, NULL, NULL);
-    Loading loading = {.model = model, .claims = engine->native.claims, .is_strict = engine->native.is_on_trial};
+    Loading loading = {
+        .model = model, .claims = engine->native.claims, .is_strict = engine->native.is_on_trial};
     if (load_attributes(program, model, &loading) < 0) {
         loading_raise(&loading);
         return engine_blame(engine, NULL, NULL, NULL, NULL);

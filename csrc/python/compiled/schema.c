@@ -110,8 +110,8 @@ static void measure(Schema *self)
 
 static PyObject *new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
 {
-    static const char *const forms[] = {"int",    "float",  "bool", "enum",     "optional", "port",
-                                        "record", "object", "view", "sequence"};
+    static const char *const forms[] = {"int",  "float",  "bool",   "enum", "optional",
+                                        "port", "record", "object", "view", "sequence"};
     const char *form;
     PyObject *name, *cls, *labels, *parts;
     if (!PyArg_ParseTuple(args, "sUOO!O!", &form, &name, &cls, &PyTuple_Type, &labels, &PyTuple_Type, &parts))

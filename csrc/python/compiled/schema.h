@@ -1,5 +1,5 @@
-/* Schemas say how Python objects lie in the words of compiled models. pydevs/compiler/by_value/annotations.py makes
- * them. */
+/* Schemas say how Python objects lie in the words of compiled models. pydevs/compiler/by_value/annotations.py
+ * makes them. */
 #ifndef PYDEVS_SCHEMA_H
 #define PYDEVS_SCHEMA_H
 
@@ -65,10 +65,11 @@ void schema_release(const Schema *schema, Word *words);
 typedef struct Loading {
     ModelObject *model;
     PyObject *claims; /* borrowed dict: the objects that were met, by their addresses; NULL for a message */
-    bool is_strict; /* nothing else may hold a part of the state */
-    int holders; /* of the object at hand, besides its owner and the loader */
+    bool is_strict;   /* nothing else may hold a part of the state */
+    int holders;      /* of the object at hand, besides its owner and the loader */
     bool changeable;  /* the words are part of the state */
-    /* Why an object does not fit, as pydevs.compiler.by_value.program.reject takes it. The objects are owned. */
+    /* Why an object does not fit, as pydevs.compiler.by_value.program.reject takes it. The objects are owned.
+     */
     const char *problem;
     PyObject *path, *value, *wanted;
 } Loading;

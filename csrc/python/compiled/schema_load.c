@@ -25,8 +25,8 @@ int loading_came_by(Loading *loading, PyObject *step)
 int loading_raise(Loading *loading)
 {
     if (!PyErr_Occurred())
-        discard(call_package("pydevs.compiler.by_value.program", "reject", "(OsOOO)", loading->model, loading->problem,
-                             loading->path, loading->value, loading->wanted));
+        discard(call_package("pydevs.compiler.by_value.program", "reject", "(OsOOO)", loading->model,
+                             loading->problem, loading->path, loading->value, loading->wanted));
     Py_CLEAR(loading->path);
     Py_CLEAR(loading->value);
     Py_CLEAR(loading->wanted);
@@ -58,7 +58,8 @@ static int claim(const Schema *schema, PyObject *object, const Word *words, bool
 
 static int load_number(const Schema *schema, PyObject *object, Word *word, Loading *loading)
 {
-    if (schema->form == FORM_FLOAT && (loading->is_strict ? PyFloat_CheckExact(object) : PyFloat_Check(object))) {
+    if (schema->form == FORM_FLOAT &&
+        (loading->is_strict ? PyFloat_CheckExact(object) : PyFloat_Check(object))) {
         word->real = PyFloat_AS_DOUBLE(object);
         return 0;
     }
@@ -81,7 +82,8 @@ static int load_number(const Schema *schema, PyObject *object, Word *word, Loadi
 static int load_bool(const Schema *schema, PyObject *object, Word *word, Loading *loading)
 {
     const char *numpy_bool = "numpy.bool";
-    if (!PyBool_Check(object) && (loading->is_strict || strncmp(Py_TYPE(object)->tp_name, numpy_bool, strlen(numpy_bool)) != 0))
+    if (!PyBool_Check(object) &&
+        (loading->is_strict || strncmp(Py_TYPE(object)->tp_name, numpy_bool, strlen(numpy_bool)) != 0))
         return loading_reject(loading, "type", schema, object);
     return (word->integer = PyObject_IsTrue(object)) < 0 ? -1 : 0;
 }
@@ -106,12 +108,19 @@ static int load_port(const Schema *schema, PyObject *object, Word *word, Loading
     return port->carries == schema_part(schema, 0) ? 0 : loading_reject(loading, "two types", schema, object);
 }
 
-/* A record would lose them. Any other object must just hide nothing of its class. */
+static bool hides_method(PyObject *object, PyObject *name)
+{
+    const PyObject *member = _PyType_Lookup(Py_TYPE(object), name);
+    return member && Py_TYPE(member)->tp_descr_get;
+}
+
+/* A record would lose them. Any other object must just hide no method. */
 static bool has_other_attributes(const Schema *schema, PyObject *object)
 {
     PyObject *name, *value;
     for (Py_ssize_t position = 0; instance_next(object, &position, &name, &value);)
-        if (PySequence_Contains(schema->labels, name) == 0 && (schema->form == FORM_RECORD || _PyType_Lookup(Py_TYPE(object), name)))
+        if (PySequence_Contains(schema->labels, name) == 0 &&
+            (schema->form == FORM_RECORD || hides_method(object, name)))
             return true;
     return false;
 }

@@ -126,8 +126,9 @@ static PyObject *list_functions(PyObject *module, PyObject *unused)
 static PyObject *list_offsets(PyObject *module, PyObject *unused)
 {
 #define WORDS(type, field) (Py_ssize_t)(offsetof(type, field) / sizeof(Word))
-    return Py_BuildValue("{snsnsnsn}", "context.fuel", WORDS(NativeContext, fuel), "port.bag", WORDS(PortObject, bag), "context.reached",
-                         WORDS(NativeContext, reached), "context.details", WORDS(NativeContext, details));
+    return Py_BuildValue("{snsnsnsn}", "context.fuel", WORDS(NativeContext, fuel), "port.bag",
+                         WORDS(PortObject, bag), "context.reached", WORDS(NativeContext, reached),
+                         "context.details", WORDS(NativeContext, details));
 }
 
 PyMethodDef native_functions[] = {

@@ -142,8 +142,8 @@ static PyObject *new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
     X(tracks)                                                                                                \
     X(listeners)                                                                                             \
     X(condition)                                                                                             \
-    X(compiler) \
-    X(class_codes) \
+    X(compiler)                                                                                              \
+    X(class_codes)                                                                                           \
     X(default_select)                                                                                        \
     X(shared_state)                                                                                          \
     X(shortcuts)                                                                                             \

@@ -46,7 +46,10 @@ int lanes_assign(EngineObject *engine, ModelObject *model)
     model->code = PyObject_TypeCheck(answer, &ClassCodeType) ? (ClassCode *)answer : NULL;
     model->is_compiled = answer == Py_True || (engine->lane != LANE_BY_REFERENCE && native_is_wanted(model));
     bool is_by_value = answer == Py_True || (model->is_compiled && engine->lane == LANE_BY_VALUE);
-    use_table(model, own ? own : is_by_value ? &dormant_behaviour : model->code ? &attempt_behaviour : &python_behaviour);
+    use_table(model, own           ? own
+                     : is_by_value ? &dormant_behaviour
+                     : model->code ? &attempt_behaviour
+                                   : &python_behaviour);
     return 0;
 }
 
@@ -100,7 +103,8 @@ PyObject *lanes_samples(PyObject *self, PyObject *unused)
     const PyTypeObject *last = NULL;
     for (uint32_t i = 0; samples && i < engine->kernel.slot_count; i++) {
         PyObject *model = (PyObject *)model_in(engine, i);
-        if (model && Py_TYPE(model) != last && !PyDict_SetDefault(samples, (PyObject *)(last = Py_TYPE(model)), model))
+        if (model && Py_TYPE(model) != last &&
+            !PyDict_SetDefault(samples, (PyObject *)(last = Py_TYPE(model)), model))
             Py_CLEAR(samples);
     }
     return samples;
@@ -138,8 +142,12 @@ static bool is_watched(EngineObject *engine)
 static int begin_trial(EngineObject *engine, Trial *trial)
 {
     const Kernel *kernel = &engine->kernel;
-    *trial = (Trial){kernel->clock,       kernel->steps_this_instant,   kernel->steps,
-                     kernel->transitions, kernel->advance_has_vanished, malloc((kernel->slot_count + 1) * sizeof(SavedClocks))};
+    *trial = (Trial){kernel->clock,
+                     kernel->steps_this_instant,
+                     kernel->steps,
+                     kernel->transitions,
+                     kernel->advance_has_vanished,
+                     malloc((kernel->slot_count + 1) * sizeof(SavedClocks))};
     if (!trial->clocks)
         return no_memory();
     for (uint32_t i = 0; i < kernel->slot_count; i++) {
@@ -194,7 +202,8 @@ static int explain_failure(EngineObject *engine)
     engine_raise(engine);
     PyErr_Fetch(&type, &error, &traceback);
     PyErr_NormalizeException(&type, &error, &traceback);
-    int status = discard(PyObject_CallMethod(engine->compiler, "leave_values", "(O)", error ? error : Py_None));
+    int status =
+        discard(PyObject_CallMethod(engine->compiler, "leave_values", "(O)", error ? error : Py_None));
     Py_XDECREF(type);
     Py_XDECREF(error);
     Py_XDECREF(traceback);

@@ -191,7 +191,9 @@ int python_emit_message(EngineObject *engine, ModelObject *model, PyObject *key,
     if (UNLIKELY(add_message(kernel, message) < 0))
         return -1;
     const Route *route = port->routes;
-    if (LIKELY(port->route_count == 1 && !route->transfer && kernel->deliveries.count < kernel->deliveries.capacity && kernel->deliveries.count < INT32_MAX)) {
+    if (LIKELY(port->route_count == 1 && !route->transfer &&
+               kernel->deliveries.count < kernel->deliveries.capacity &&
+               kernel->deliveries.count < INT32_MAX)) {
         kernel_deliver(kernel, route->target, (Delivery){route->inlet, first, 1, NO_DELIVERY});
         return 0;
     }

@@ -412,8 +412,9 @@ void copier_recycle(Copier *copier, PyObject *message)
     const PyTypeObject *type = Py_TYPE(message);
     unsigned version = type->tp_version_tag;
     const ClassShape *shape = &copier->shapes[version % CACHED_SHAPES];
-    bool is_fit = Py_REFCNT(message) == 1 && version && shape->version == version && shape->shape == SHAPE_INSTANCE &&
-                  !PyTuple_GET_SIZE(shape->slots) && !type->tp_finalize && !has_weak_references(message) &&
+    bool is_fit = Py_REFCNT(message) == 1 && version && shape->version == version &&
+                  shape->shape == SHAPE_INSTANCE && !PyTuple_GET_SIZE(shape->slots) && !type->tp_finalize &&
+                  !has_weak_references(message) &&
                   (version == copier->spare_version || !copier->spares.count) &&
                   copier->spares.count < MOST_SPARES && instance_is_flat(message, is_simple);
     if (is_fit && VECTOR_PUSH(copier->spares, message) == 0)
@@ -424,7 +425,8 @@ void copier_recycle(Copier *copier, PyObject *message)
 
 PyObject *copier_copy_compound(Copier *copier, PyObject *object)
 {
-    if (copier->spares.count && Py_TYPE(object)->tp_version_tag == copier->spare_version && instance_is_flat(object, is_simple)) {
+    if (copier->spares.count && Py_TYPE(object)->tp_version_tag == copier->spare_version &&
+        instance_is_flat(object, is_simple)) {
         PyObject *spare = copier->spares.items[--copier->spares.count];
         if (Py_REFCNT(spare) == 1 && instance_values(spare) && instance_overwrite(spare, object))
             return spare;

@@ -27,7 +27,7 @@ typedef struct Copier {
     ClassShape shapes[CACHED_SHAPES];
     PyObject *verdicts;               /* dict behind `shapes` that outlasts changes to a class's attributes */
     PyObject *shape_of, *copy_opaque; /* NULL for those of pydevs.objects.message_shapes */
-    PyObject *kept;   /* owned Numbering, or NULL: these are one for a whole rank, so never copied or saved */
+    PyObject *kept; /* owned Numbering, or NULL: these are one for a whole rank, so never copied or saved */
     /* Owned: messages that nobody holds any more, to be used again as copies. They have one class. */
     VECTOR(PyObject *) spares;
     unsigned spare_version;

@@ -23,7 +23,8 @@ int instance_store(PyObject *object, PyObject *name, PyObject *value);
 
 /* One of them, borrowed, or NULL. */
 PyObject *instance_own(PyObject *object, PyObject *name);
-/* Where its attributes lie, if they lie inline; else NULL. The class is one of those that have shared keys. */
+/* Where its attributes lie, if they lie inline; else NULL. The class is one of those that have shared keys.
+ */
 char *instance_values(PyObject *object);
 /* How far behind that one of them lies, in all instances of the class; -1 if that is not known. */
 Py_ssize_t instance_value_offset(PyObject *object, PyObject *name);

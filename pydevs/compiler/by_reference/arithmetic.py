@@ -98,7 +98,9 @@ def _ways(t: Explorer, values: list[Value], as_floats: bool) -> list[list[Callab
 
 
 def _is_numpys_float(value: Value) -> bool:
-    return value.kind is Kind.OBJECT and type(value.guess) is getattr(sys.modules.get("numpy"), "float64", None)
+    return value.kind is Kind.OBJECT and type(value.guess) is getattr(
+        sys.modules.get("numpy"), "float64", None
+    )
 
 
 def _unboxing_numpy(t: Explorer, values: list[Value], then: Callable[[list[Value]], None]) -> None:
@@ -108,7 +110,14 @@ def _unboxing_numpy(t: Explorer, values: list[Value], then: Callable[[list[Value
         return
     cls = type(boxed[0].guess)
     with t.when(t.emit(TRUTH, "and", t.has_type(boxed[0].word, cls), t.has_type(boxed[-1].word, cls)), True):
-        then([Value(Kind.FLOAT, t.load(v.word, "ob_fval", REAL), v.word, detail=cls, fact=Fact.BOXED) if v in boxed else v for v in values])
+        then(
+            [
+                Value(Kind.FLOAT, t.load(v.word, "ob_fval", REAL), v.word, detail=cls, fact=Fact.BOXED)
+                if v in boxed
+                else v
+                for v in values
+            ]
+        )
     t.state.is_cold = True
 
 
@@ -118,11 +127,19 @@ def _as_numpys(t: Explorer, how: str, words: list[Operand], result: Value, gener
     if result.kind is Kind.FLOAT:
         size = t.call("fabs", finite(t, result.word, general))
         if how in ("*", "/"):
-            is_zero = t.test(words[0], "oeq", real(0.0)) if words[0].type == REAL else t.test(words[0], "eq", whole(0))
+            is_zero = (
+                t.test(words[0], "oeq", real(0.0))
+                if words[0].type == REAL
+                else t.test(words[0], "eq", whole(0))
+            )
             if words[1].type == REAL:
                 is_zero = t.emit(TRUTH, "or", is_zero, t.test(words[1], "oeq", real(0.0)))
             t.go_on_if(t.emit(TRUTH, "or", is_zero, t.test(size, "ogt", real(sys.float_info.min))), general)
-    return Value(result.kind, result.word, detail={Kind.FLOAT: numpy.float64, Kind.INT: numpy.int64}.get(result.kind, numpy.bool_))
+    return Value(
+        result.kind,
+        result.word,
+        detail={Kind.FLOAT: numpy.float64, Kind.INT: numpy.int64}.get(result.kind, numpy.bool_),
+    )
 
 
 def _are_numpys(values: list[Value]) -> bool:
@@ -216,12 +233,19 @@ def binary(t: Explorer, argument: tuple[str, bool]) -> None:
 
 def _compare(t: Explorer, how: str, values: list[Value]) -> None:
     def compute(words: list[Operand], general: str) -> Value:
-        result = Value(Kind.BOOL, t.test(words[0], (_INT_TESTS if words[0].type == WHOLE else _FLOAT_TESTS)[how], words[1]))
+        result = Value(
+            Kind.BOOL,
+            t.test(words[0], (_INT_TESTS if words[0].type == WHOLE else _FLOAT_TESTS)[how], words[1]),
+        )
         return _as_numpys(t, how, words, result, general) if _are_numpys(values) else result
 
     on_numbers(t, values, compute)
     calls.through_special_method(t, _SPECIAL[how], values, "comparison")
-    t.push(from_pointer(t.need("compare", box(t, values[0]), box(t, values[1]), whole(COMPARISONS.index(how))), False))
+    t.push(
+        from_pointer(
+            t.need("compare", box(t, values[0]), box(t, values[1]), whole(COMPARISONS.index(how))), False
+        )
+    )
 
 
 def compare(t: Explorer, how: str) -> None:
@@ -236,10 +260,16 @@ def unary(t: Explorer, how: str) -> None:
     def compute(words: list[Operand], general: str) -> Value:
         (word,) = words
         if word.type == REAL:
-            return Value(Kind.FLOAT, t.emit(REAL, "fneg", word) if how == "-" else t.call("fabs", word), detail=operand.detail)
+            return Value(
+                Kind.FLOAT,
+                t.emit(REAL, "fneg", word) if how == "-" else t.call("fabs", word),
+                detail=operand.detail,
+            )
         t.go_on_if(t.test(word, "ne", _NO_INT), general)
         negated = t.emit(WHOLE, "sub", whole(0), word)
-        word = negated if how == "-" else t.emit(WHOLE, "select", t.test(word, "slt", whole(0)), negated, word)
+        word = (
+            negated if how == "-" else t.emit(WHOLE, "select", t.test(word, "slt", whole(0)), negated, word)
+        )
         return Value(Kind.INT, word, detail=operand.detail)
 
     if how in ("-", "abs"):
@@ -252,7 +282,11 @@ def truth(t: Explorer, _: None = None) -> None:
     if value.kind is Kind.BOOL:
         word = value.word
     elif value.kind in NUMBERS:
-        word = t.test(value.word, "ne", whole(0)) if value.kind is Kind.INT else t.test(value.word, "une", real(0.0))
+        word = (
+            t.test(value.word, "ne", whole(0))
+            if value.kind is Kind.INT
+            else t.test(value.word, "une", real(0.0))
+        )
     elif value.kind in (Kind.TUPLE, Kind.LIST, Kind.DICT):
         word = TRUE if value.items else FALSE
     elif t.is_constant(value) and (value.guess is None or type(value.guess) is str):
@@ -260,8 +294,15 @@ def truth(t: Explorer, _: None = None) -> None:
     else:
         if value.kind is Kind.OBJECT and type(value.guess) in (int, list, deque):
             with t.when(t.has_type(value.word, type(value.guess)), True):
-                size = t.load(value.word, "ob_size", WHOLE)  # an int's tells its digits, and may have other bits
-                t.push(Value(Kind.BOOL, t.test(size, "uge", whole(LAYOUT["one_digit"] if type(value.guess) is int else 1))))
+                size = t.load(
+                    value.word, "ob_size", WHOLE
+                )  # an int's tells its digits, and may have other bits
+                t.push(
+                    Value(
+                        Kind.BOOL,
+                        t.test(size, "uge", whole(LAYOUT["one_digit"] if type(value.guess) is int else 1)),
+                    )
+                )
         word = as_bool(t, t.need("truth_of", box(t, value))).word
     t.push(Value(Kind.BOOL, word))
 
@@ -277,7 +318,9 @@ def truth_word(t: Explorer, answer: Value) -> Operand:
 
 def negate(t: Explorer, _: None) -> None:
     word = truth_word(t, t.pop())
-    t.push(Value(Kind.BOOL, t.test(word, "eq", FALSE) if word.is_computed else TRUE if word == FALSE else FALSE))
+    t.push(
+        Value(Kind.BOOL, t.test(word, "eq", FALSE) if word.is_computed else TRUE if word == FALSE else FALSE)
+    )
 
 
 def identical(t: Explorer, is_inverted: bool) -> None:

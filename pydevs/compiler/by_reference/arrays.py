@@ -14,7 +14,9 @@ from pydevs.compiler.by_reference.form import POINTER, REAL, STATUS, WHOLE, Oper
 from pydevs.compiler.by_reference.state import NUMBERS, Kind, Value
 
 # Offsets in PyArrayObject, and its flags. Both are part of numpy's stable binary interface.
-_DATA, _DIMENSIONS, _LENGTHS, _STRIDES, _DTYPE, _FLAGS = (object.__basicsize__ + 8 * i for i in (0, 1, 2, 3, 5, 6))
+_DATA, _DIMENSIONS, _LENGTHS, _STRIDES, _DTYPE, _FLAGS = (
+    object.__basicsize__ + 8 * i for i in (0, 1, 2, 3, 5, 6)
+)
 _ALIGNED, _WRITABLE = 0x100, 0x400
 
 
@@ -41,9 +43,13 @@ def _address(t: Explorer, array: Value, indices: tuple[Value, ...], flags: int, 
     address = field(_DATA)
     for axis, index in enumerate(indices):
         word, length = arithmetic.int_word(t, index, otherwise), field(8 * axis, WHOLE, field(_LENGTHS))
-        word = t.emit(WHOLE, "select", t.test(word, "slt", whole(0)), t.emit(WHOLE, "add", word, length), word)
+        word = t.emit(
+            WHOLE, "select", t.test(word, "slt", whole(0)), t.emit(WHOLE, "add", word, length), word
+        )
         t.go_on_if(t.test(word, "ult", length), otherwise)
-        address = t.emit(POINTER, "behind", address, t.emit(WHOLE, "mul", word, field(8 * axis, WHOLE, field(_STRIDES))))
+        address = t.emit(
+            POINTER, "behind", address, t.emit(WHOLE, "mul", word, field(8 * axis, WHOLE, field(_STRIDES)))
+        )
     return address
 
 
@@ -54,7 +60,13 @@ def get_element(t: Explorer, array: Value, key: Value) -> None:
     general, cls = t.new_block(), array.guess.dtype.type  # type: ignore[attr-defined]
     with t.aside(t.state.block):
         address, is_float = _address(t, array, indices, _ALIGNED, general.label), issubclass(cls, float)
-        t.push(Value(Kind.FLOAT if is_float else Kind.INT, t.emit(REAL if is_float else WHOLE, "load", address, detail=0), detail=cls))
+        t.push(
+            Value(
+                Kind.FLOAT if is_float else Kind.INT,
+                t.emit(REAL if is_float else WHOLE, "load", address, detail=0),
+                detail=cls,
+            )
+        )
     t.state.block, t.state.is_cold = general, True
 
 

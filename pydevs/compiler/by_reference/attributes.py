@@ -49,7 +49,11 @@ def delete_local(t: Explorer, name: str) -> None:
 def cell_named(t: Explorer, name: str) -> Value:
     """A real cell, or one that is just a variable of a frame under way."""
     frame = t.frame
-    return frame.variables[name] if name in frame.scope.code.co_freevars else Value(Kind.CELL, detail=(frame.identity, name))
+    return (
+        frame.variables[name]
+        if name in frame.scope.code.co_freevars
+        else Value(Kind.CELL, detail=(frame.identity, name))
+    )
 
 
 def _owner(t: Explorer, cell: Value) -> Frame:
@@ -119,14 +123,24 @@ def attribute(t: Explorer, name: str) -> None:
         insist_on_guess(t, owner)
         t.push(t.constant(guess[name]))
     elif owner.word == MODEL and name in ("state", "elapsed"):
-        t.push(_present(t, t.load(MODEL, name), 0.5 if name == "elapsed" else guesses.attribute_of(guess, name), name))
+        t.push(
+            _present(
+                t, t.load(MODEL, name), 0.5 if name == "elapsed" else guesses.attribute_of(guess, name), name
+            )
+        )
     else:
         calls.through_special_method(t, name, [owner], hook=calls.GETTER)
-        t.push(from_pointer(t.need("attribute", t.unit.site(name), owner.word), guesses.attribute_of(guess, name)))
+        t.push(
+            from_pointer(
+                t.need("attribute", t.unit.site(name), owner.word), guesses.attribute_of(guess, name)
+            )
+        )
         _note_no_number(t, owner, name)
 
 
-def set_attribute(t: Explorer, owner: Operand, name: str, value: Value, afterwards: Callable[[], None] = lambda: None) -> None:
+def set_attribute(
+    t: Explorer, owner: Operand, name: str, value: Value, afterwards: Callable[[], None] = lambda: None
+) -> None:
     """`afterwards` ends a way that branches off here."""
     value, site = t.state.current(value), t.unit.site(name)
     if value.kind not in NUMBERS or value.fact is Fact.BOXED or value.detail:
@@ -136,7 +150,9 @@ def set_attribute(t: Explorer, owner: Operand, name: str, value: Value, afterwar
         with t.when(t.test(value.box, "ne", NULL)):
             t.need("set_attribute", site, owner, value.box)
             afterwards()
-    pointer = t.need("set_int" if value.kind is Kind.INT else "set_float", site, owner, value.word, pin_numbers(t))
+    pointer = t.need(
+        "set_int" if value.kind is Kind.INT else "set_float", site, owner, value.word, pin_numbers(t)
+    )
     t.state.became[value] = replace(value, box=pointer, fact=Fact.BOXED)
 
 
@@ -160,7 +176,16 @@ def method(t: Explorer, name: str) -> None:
         cls, instance = owner.items
         after: Any = cls.guess if guesses.is_class(cls.guess) else None
         guess = guesses.member_of(guesses.class_of(instance.guess), name, after)
-        t.push(_method(t, t.need("find_inherited", t.unit.site(name), cls.word, instance.word), instance, name, guess, True))
+        t.push(
+            _method(
+                t,
+                t.need("find_inherited", t.unit.site(name), cls.word, instance.word),
+                instance,
+                name,
+                guess,
+                True,
+            )
+        )
     elif owner.kind is Kind.INPUTS and name == "get":
         t.push(Value(Kind.METHOD, items=(t.constant(prelude.get_input), owner, owner), detail=(name, True)))
     elif type(owner.guess) is ModuleType:
@@ -177,5 +202,7 @@ def method(t: Explorer, name: str) -> None:
         is_owners = callable(member) and hasattr(type(member), "__get__") and type(member) is not staticmethod
         is_owners &= not guesses.is_class(owner.guess) and guesses.own_attribute(owner.guess, name) is UNKNOWN
         guess = member if is_owners else guesses.attribute_of(owner.guess, name)
-        t.push(_method(t, t.need("find_method", t.unit.site(name, 2), owner.word), owner, name, guess, is_owners))
+        t.push(
+            _method(t, t.need("find_method", t.unit.site(name, 2), owner.word), owner, name, guess, is_owners)
+        )
         _note_no_number(t, owner, name)

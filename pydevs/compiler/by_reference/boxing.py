@@ -21,10 +21,22 @@ def from_pointer(pointer: Operand, guess: object = UNKNOWN, fact: Fact = Fact.NO
     return Value(Kind.OBJECT, pointer, guess=guess, fact=fact)
 
 
-def call_builtin(t: Explorer, callable: Operand, receiver: Operand, arguments: Iterable[Value], keywords: tuple[str, ...] = ()) -> Operand:
+def call_builtin(
+    t: Explorer,
+    callable: Operand,
+    receiver: Operand,
+    arguments: Iterable[Value],
+    keywords: tuple[str, ...] = (),
+) -> Operand:
     pointers = [box(t, argument) for argument in arguments]
     t.pass_many([receiver, *pointers])
-    return t.need("call_builtin", t.unit.site(), callable, whole(len(pointers)), t.unit.constant(keywords) if keywords else NULL)
+    return t.need(
+        "call_builtin",
+        t.unit.site(),
+        callable,
+        whole(len(pointers)),
+        t.unit.constant(keywords) if keywords else NULL,
+    )
 
 
 def call_known(t: Explorer, callable: object, *arguments: Value, guess: object = UNKNOWN) -> Value:
@@ -41,7 +53,11 @@ def new_dict(t: Explorer, keys_and_values: Iterable[Value]) -> Value:
 def _made(t: Explorer, value: Value) -> Value:
     kind = value.kind
     if kind in NUMBERS and value.detail:  # one of numpy's
-        return replace(value, box=t.need("box_like", value.box, t.unit.constant(value.detail), box(t, Value(kind, value.word))), fact=Fact.BOXED)
+        return replace(
+            value,
+            box=t.need("box_like", value.box, t.unit.constant(value.detail), box(t, Value(kind, value.word))),
+            fact=Fact.BOXED,
+        )
     if kind in NUMBERS:
         pointer = t.need("box_int" if kind is Kind.INT else "box_float", value.word, value.box)
         return replace(value, box=pointer, fact=Fact.BOXED)
@@ -61,7 +77,9 @@ def box(t: Explorer, value: Value) -> Operand:
     """From then on, every variable that holds the value has that same object."""
     value = t.state.current(value)
     if value.kind is Kind.BOOL:
-        return t.emit(POINTER, "select", value.word, *(t.unit.constant((value.detail or bool)(one)) for one in (1, 0)))
+        return t.emit(
+            POINTER, "select", value.word, *(t.unit.constant((value.detail or bool)(one)) for one in (1, 0))
+        )
     if value.kind is Kind.INPUTS:
         return t.need("inputs_dict")
     if value.kind is not Kind.OBJECT and value.fact is not Fact.BOXED:
@@ -87,5 +105,9 @@ def pin_numbers(t: Explorer) -> Operand:
     live = top.listing.live[top.next]
     top.variables = {name: value for name, value in top.variables.items() if name in live}
     values = all_within(tuple(map(t.state.current, t.state.values())))
-    pointers = (v.box if v.kind in NUMBERS else v.word for v in values if v.kind in NUMBERS or (v.kind is Kind.OBJECT and v.fact is Fact.NONE))
+    pointers = (
+        v.box if v.kind in NUMBERS else v.word
+        for v in values
+        if v.kind in NUMBERS or (v.kind is Kind.OBJECT and v.fact is Fact.NONE)
+    )
     return t.pass_many(list(dict.fromkeys(p for p in pointers if p.is_computed and p != MODEL)))

@@ -20,7 +20,9 @@ OPERATORS = ("+", "-", "*", "/", "//", "%", "**", "<<", ">>", "&", "|", "^")
 COMPARISONS = ("<", "<=", "==", "!=", ">", ">=")
 UNARY = ("-", "+", "~", "abs")
 
-_OLD_OPERATORS = "ADD SUBTRACT MULTIPLY TRUE_DIVIDE FLOOR_DIVIDE MODULO POWER LSHIFT RSHIFT AND OR XOR".split()
+_OLD_OPERATORS = (
+    "ADD SUBTRACT MULTIPLY TRUE_DIVIDE FLOOR_DIVIDE MODULO POWER LSHIFT RSHIFT AND OR XOR".split()
+)
 _IGNORED = set(
     "NOP RESUME PRECALL EXTENDED_ARG CACHE MAKE_CELL COPY_FREE_VARS GEN_START SETUP_FINALLY POP_BLOCK".split()
 )
@@ -238,7 +240,9 @@ def _successors(steps: list[Step], index: int) -> Iterator[int]:
 
 def _liveness(code: CodeType, steps: list[Step]) -> list[frozenset[str]]:
     # super() reads the first argument without naming it.
-    always = frozenset(code.co_cellvars + code.co_freevars + code.co_varnames[: "__class__" in code.co_freevars])
+    always = frozenset(
+        code.co_cellvars + code.co_freevars + code.co_varnames[: "__class__" in code.co_freevars]
+    )
     live, has_changed = [always] * len(steps), True
     while has_changed:
         has_changed = False
@@ -268,10 +272,16 @@ def _listing(code: CodeType, _identity: int) -> Listing:
     steps = _steps(code)
     if set(code.co_freevars) & set(code.co_varnames):
         steps[0] = Step("unknown", "a variable that hides one of an outer function", steps[0].line)
-    heads = {step.argument for index, step in enumerate(steps) if step.name in JUMPS and step.argument <= index}
+    heads = {
+        step.argument for index, step in enumerate(steps) if step.name in JUMPS and step.argument <= index
+    }
     handlers = {dis.opmap.get(name) for name in ("PUSH_EXC_INFO", "SETUP_FINALLY")}
     return Listing(
-        steps, _liveness(code, steps), frozenset(heads), _doomed(steps), not handlers.isdisjoint(code.co_code[::2])
+        steps,
+        _liveness(code, steps),
+        frozenset(heads),
+        _doomed(steps),
+        not handlers.isdisjoint(code.co_code[::2]),
     )
 
 

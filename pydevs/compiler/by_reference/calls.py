@@ -23,7 +23,13 @@ Ending = tuple[str, Any]
 
 _DEEPEST = 16
 _LARGE_LIBRARIES = {"numpy", "scipy", "pandas", "matplotlib"}
-_QUIET_LOGGING = {"debug", "info", "warning", "error", "isEnabledFor"}  # which do little at a level that is off
+_QUIET_LOGGING = {
+    "debug",
+    "info",
+    "warning",
+    "error",
+    "isEnabledFor",
+}  # which do little at a level that is off
 _ASYNCHRONOUS = inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR
 
 
@@ -34,8 +40,14 @@ def is_taken_in(function: object) -> bool:
     package = str(function.__globals__.get("__name__")).partition(".")[0]
     if type(function.__globals__) is not dict or package in _LARGE_LIBRARIES:
         return False
-    is_standard = package in sys.stdlib_module_names and function.__code__.co_filename.startswith(("<frozen", sys.base_prefix))
-    return not is_standard or package in ("random", "enum") or (package == "logging" and function.__name__ in _QUIET_LOGGING)
+    is_standard = package in sys.stdlib_module_names and function.__code__.co_filename.startswith(
+        ("<frozen", sys.base_prefix)
+    )
+    return (
+        not is_standard
+        or package in ("random", "enum")
+        or (package == "logging" and function.__name__ in _QUIET_LOGGING)
+    )
 
 
 def scope_of(function: FunctionType) -> Scope:
@@ -59,10 +71,15 @@ def when_like(t: Explorer, pointer: Operand, function: FunctionType, also: Opera
     return t.aside(yes)
 
 
-def _bind(scope: Scope, arguments: Sequence[Value], keywords: tuple[str, ...], default: Callable[[str, int], Value]) -> dict[str, Value]:
+def _bind(
+    scope: Scope, arguments: Sequence[Value], keywords: tuple[str, ...], default: Callable[[str, int], Value]
+) -> dict[str, Value]:
     """`default` gets a parameter's name, and its place from the end if it is positional, or else 0."""
     code = scope.code
-    names, given = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount], len(arguments) - len(keywords)
+    names, given = (
+        code.co_varnames[: code.co_argcount + code.co_kwonlyargcount],
+        len(arguments) - len(keywords),
+    )
     bound = dict(zip(names[: code.co_argcount], arguments[:given], strict=False))
     extras, rest = list(code.co_varnames[len(names) :]), tuple(arguments[code.co_argcount : given])
     if code.co_flags & inspect.CO_VARARGS:
@@ -100,7 +117,9 @@ def _default_of(t: Explorer, pointer: Operand, like: FunctionType, name: str, fr
     return from_pointer(t.load(defaults, "ob_item", index=size - from_end), guess)
 
 
-def _begin(t: Explorer, scope: Scope, variables: dict[str, Value], ending: Ending, carried: tuple[Value, ...]) -> None:
+def _begin(
+    t: Explorer, scope: Scope, variables: dict[str, Value], ending: Ending, carried: tuple[Value, ...]
+) -> None:
     frames, listing = t.state.frames, listing_of(scope.code)
     if len(frames) > _DEEPEST or sum(frame.scope == scope for frame in frames) > 1:
         raise not_compiled("recursion")
@@ -114,24 +133,44 @@ def _begin(t: Explorer, scope: Scope, variables: dict[str, Value], ending: Endin
         t.push(_suspended(frame))
 
 
-def enter(t: Explorer, pointer: Operand, like: FunctionType, arguments: Sequence[Value], keywords: tuple[str, ...] = (), ending: Ending = ("value", None), carried: tuple[Value, ...] = ()) -> None:
+def enter(
+    t: Explorer,
+    pointer: Operand,
+    like: FunctionType,
+    arguments: Sequence[Value],
+    keywords: tuple[str, ...] = (),
+    ending: Ending = ("value", None),
+    carried: tuple[Value, ...] = (),
+) -> None:
     """Call the function at that pointer, which is known to be like the given one."""
     scope = scope_of(like)
-    variables = _bind(scope, arguments, keywords, lambda name, place: _default_of(t, pointer, like, name, place))
+    variables = _bind(
+        scope, arguments, keywords, lambda name, place: _default_of(t, pointer, like, name, place)
+    )
     for index, (name, cell) in enumerate(zip(scope.code.co_freevars, like.__closure__ or (), strict=True)):
         guess = UNKNOWN
         with suppress(ValueError):
             guess = cell.cell_contents
-        variables[name] = from_pointer(t.load(t.load(pointer, "func_closure"), "ob_item", index=index), guess, Fact.NO_NUMBER)
+        variables[name] = from_pointer(
+            t.load(t.load(pointer, "func_closure"), "ob_item", index=index), guess, Fact.NO_NUMBER
+        )
     _begin(t, scope, variables, ending, carried)
 
 
-def enter_own(t: Explorer, function: Any, arguments: Sequence[Value], keywords: tuple[str, ...] = (), ending: Ending = ("value", None)) -> None:
+def enter_own(
+    t: Explorer,
+    function: Any,
+    arguments: Sequence[Value],
+    keywords: tuple[str, ...] = (),
+    ending: Ending = ("value", None),
+) -> None:
     """Call a function of the prelude."""
     enter(t, NULL, function, arguments, keywords, ending)
 
 
-def enter_virtual(t: Explorer, function: Value, arguments: Sequence[Value], keywords: tuple[str, ...]) -> None:
+def enter_virtual(
+    t: Explorer, function: Value, arguments: Sequence[Value], keywords: tuple[str, ...]
+) -> None:
     defaults, cells = function.items
 
     def default(name: str, from_end: int) -> Value:
@@ -148,7 +187,13 @@ def make_function(t: Explorer, _: None) -> None:
     code: Any = t.pop().guess
     if code.co_flags & _ASYNCHRONOUS:
         raise not_compiled("async")
-    t.push(Value(Kind.FUNCTION, items=(Value(Kind.TUPLE), Value(Kind.TUPLE)), detail=t.frame.scope._replace(code=code)))
+    t.push(
+        Value(
+            Kind.FUNCTION,
+            items=(Value(Kind.TUPLE), Value(Kind.TUPLE)),
+            detail=t.frame.scope._replace(code=code),
+        )
+    )
 
 
 def complete_function(t: Explorer, flag: int) -> None:
@@ -158,7 +203,9 @@ def complete_function(t: Explorer, flag: int) -> None:
         part = Value(Kind.TUPLE, items=tuple(map(t.constant, part.guess)))
     if flag not in (defaults, annotations, closure) or part.kind is not Kind.TUPLE:
         raise not_compiled("a nested function with defaults for its keywords")
-    items = {defaults: (part, function.items[1]), closure: (function.items[0], part)}.get(flag, function.items)
+    items = {defaults: (part, function.items[1]), closure: (function.items[0], part)}.get(
+        flag, function.items
+    )
     t.push(replace(function, items=items))
 
 
@@ -176,7 +223,14 @@ def _hooks(t: Explorer, name: str, owner: Value, hook: int) -> list[FunctionType
     return [function for function in dict.fromkeys(filter(is_taken_in, found))]
 
 
-def through_special_method(t: Explorer, name: str, arguments: list[Value], ending: str | Ending = "value", hook: int = SPECIAL, repeats: bool = False) -> None:
+def through_special_method(
+    t: Explorer,
+    name: str,
+    arguments: list[Value],
+    ending: str | Ending = "value",
+    hook: int = SPECIAL,
+    repeats: bool = False,
+) -> None:
     """Follow the ways on which the first argument's class has a Python function for this. The way goes on if not."""
     owner = arguments[0]
     functions = _hooks(t, name, owner, hook) if owner.kind is Kind.OBJECT else []
@@ -204,7 +258,18 @@ def resume(t: Explorer, generator: Value, when_exhausted: int) -> None:
     scope, identity, next_step, names = generator.detail
     running = t.state.became[generator] = Value(Kind.RUNNING)
     variables, stack = dict(zip(names, generator.items, strict=False)), list(generator.items[len(names) :])
-    t.state.frames.append(Frame(scope, listing_of(scope.code), identity, variables, ("generator", when_exhausted), (running,), stack, next_step))
+    t.state.frames.append(
+        Frame(
+            scope,
+            listing_of(scope.code),
+            identity,
+            variables,
+            ("generator", when_exhausted),
+            (running,),
+            stack,
+            next_step,
+        )
+    )
 
 
 def suspend(t: Explorer, _: None) -> None:
@@ -220,7 +285,8 @@ def leave(t: Explorer, result: Value) -> None:
     frame = t.state.frames.pop()
     ending, detail = frame.ending
     if frame.scope.code.co_cellvars and any(
-        value.kind is Kind.CELL and value.detail[0] == frame.identity for value in all_within((result, *t.state.values()))
+        value.kind is Kind.CELL and value.detail[0] == frame.identity
+        for value in all_within((result, *t.state.values()))
     ):
         raise not_compiled("a nested function or generator that outlives its maker")
     if ending == "generator":
@@ -237,7 +303,9 @@ def leave(t: Explorer, result: Value) -> None:
         t.frame.stack[detail] = result
     elif ending != "dropped":
         if ending == "comparison" and result.kind is Kind.OBJECT:
-            t.guard(t.test(result.word, "ne", t.unit.constant(NotImplemented)), "a comparison is not implemented")
+            t.guard(
+                t.test(result.word, "ne", t.unit.constant(NotImplemented)), "a comparison is not implemented"
+            )
         if ending == "length":
             if result.kind is not Kind.INT:
                 raise GiveUp("__len__ returns what may be no int")

@@ -20,7 +20,12 @@ def is_constructed(cls: Any) -> bool:
     new, init = guesses.member_of(cls, "__new__"), guesses.member_of(cls, "__init__")
     if new is object.__new__:
         return init is object.__init__ or calls.is_taken_in(init)
-    return type(new) is staticmethod and calls.is_taken_in(new.__func__) and init is object.__init__ and issubclass(cls, tuple)
+    return (
+        type(new) is staticmethod
+        and calls.is_taken_in(new.__func__)
+        and init is object.__init__
+        and issubclass(cls, tuple)
+    )
 
 
 def construct(t: Explorer, cls: Any, arguments: list[Value], keywords: tuple[str, ...]) -> None:
@@ -29,7 +34,10 @@ def construct(t: Explorer, cls: Any, arguments: list[Value], keywords: tuple[str
         function, first = guesses.member_of(cls, "__new__").__func__, t.constant(cls)
         found = t.need("find_new", pointer)
     else:
-        function, first = init, from_pointer(t.need("new_instance", pointer), guesses.Blank(cls), Fact.NO_NUMBER)
+        function, first = (
+            init,
+            from_pointer(t.need("new_instance", pointer), guesses.Blank(cls), Fact.NO_NUMBER),
+        )
         found = t.need("find_init", pointer)
     if function is object.__init__:
         t.guard(t.test(found, "eq", t.unit.constant(None)), CHANGED)
@@ -55,7 +63,9 @@ def replace(t: Explorer, arguments: list[Value], keywords: tuple[str, ...]) -> b
     if len(arguments) != len(keywords) + 1 or "obj" in keywords:
         return False
     old, foreseen = as_object(t, arguments[0]), guesses.class_of(arguments[0].guess)
-    classes: list[Any] = [foreseen] if _is_plain_dataclass(foreseen, keywords) else list(t.frame.scope.globals.values())
+    classes: list[Any] = (
+        [foreseen] if _is_plain_dataclass(foreseen, keywords) else list(t.frame.scope.globals.values())
+    )
     for cls in [cls for cls in classes if _is_plain_dataclass(cls, keywords)][:_MOST_CLASSES]:
         with t.when(t.has_type(old.word, cls)):
             kept = tuple(field.name for field in dataclasses.fields(cls) if field.name not in keywords)
@@ -66,4 +76,7 @@ def replace(t: Explorer, arguments: list[Value], keywords: tuple[str, ...]) -> b
 
 def is_tuple_replacement(function: Any) -> bool:
     """Only compiling by value has `_replace`. So that @compiled never refuses it, it counts as no certain exit."""
-    return getattr(function, "__name__", None) == "_replace" and getattr(function, "__module__", None) == "collections"
+    return (
+        getattr(function, "__name__", None) == "_replace"
+        and getattr(function, "__module__", None) == "collections"
+    )

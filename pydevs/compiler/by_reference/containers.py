@@ -42,7 +42,11 @@ def build_dict(t: Explorer, count: int) -> None:
 
 def build_dict_with_keys(t: Explorer, count: int) -> None:
     keys: Any = t.pop().guess
-    t.push(new_dict(t, [one for pair in zip(map(t.constant, keys), t.pop_many(count), strict=True) for one in pair]))
+    t.push(
+        new_dict(
+            t, [one for pair in zip(map(t.constant, keys), t.pop_many(count), strict=True) for one in pair]
+        )
+    )
 
 
 def build_slice(t: Explorer, count: int) -> None:
@@ -60,7 +64,12 @@ def extend(t: Explorer, depth: int) -> None:
 
 
 def _put(t: Explorer, container: Value, key: Value, value: Value) -> None:
-    if container.kind is Kind.DICT and not container.items and t.name == "outputFnc" and container not in _parts(key, value):
+    if (
+        container.kind is Kind.DICT
+        and not container.items
+        and t.name == "outputFnc"
+        and container not in _parts(key, value)
+    ):
         t.state.became[container] = _small_dict(t, [key, value])
         return
     arrays.set_element(t, container, key, value)
@@ -95,21 +104,33 @@ def item(t: Explorer, _: None) -> None:
         t.push(from_pointer(found))
         return
     is_fixed = key.kind is Kind.INT and not key.word.is_computed
-    if container.kind in (Kind.TUPLE, Kind.LIST) and is_fixed and 0 <= int(key.word.text) < len(container.items):
+    if (
+        container.kind in (Kind.TUPLE, Kind.LIST)
+        and is_fixed
+        and 0 <= int(key.word.text) < len(container.items)
+    ):
         t.push(container.items[int(key.word.text)])
         return
     container = as_object(t, container)
     arrays.get_element(t, container, key)
     calls.through_special_method(t, "__getitem__", [container, key])
     guess = container.guess if type(key.guess) is slice else guesses.item_of(container.guess, key.guess)
-    found = t.need("index", container.word, key.word) if key.kind is Kind.INT and not key.detail else t.need("get_item", container.word, box(t, key))
+    found = (
+        t.need("index", container.word, key.word)
+        if key.kind is Kind.INT and not key.detail
+        else t.need("get_item", container.word, box(t, key))
+    )
     t.push(from_pointer(found, guess))
 
 
 def contains(t: Explorer, is_inverted: int) -> None:
     wanted, container = t.pop_many(2)
     if container.kind is Kind.INPUTS:
-        t.push(Value(Kind.BOOL, t.test(t.need("input_at", box(t, wanted)), "eq" if is_inverted else "ne", ATTEMPT)))
+        t.push(
+            Value(
+                Kind.BOOL, t.test(t.need("input_at", box(t, wanted)), "eq" if is_inverted else "ne", ATTEMPT)
+            )
+        )
     else:
         t.push(as_bool(t, t.need("contains", box(t, container), box(t, wanted)), bool(is_inverted)))
 
@@ -119,7 +140,10 @@ def unpack(t: Explorer, count: int) -> None:
     items = list(whole_value.items)
     if whole_value.kind not in (Kind.TUPLE, Kind.LIST) or len(items) != count:
         row = t.need("unpack", box(t, whole_value), whole(count))
-        items = [from_pointer(t.call("next", row, whole(i)), guesses.item_of(whole_value.guess, i)) for i in range(count)]
+        items = [
+            from_pointer(t.call("next", row, whole(i)), guesses.item_of(whole_value.guess, i))
+            for i in range(count)
+        ]
     t.frame.stack += reversed(items)
 
 
@@ -130,7 +154,10 @@ def iterate(t: Explorer, _: None = None) -> None:
     value = t.pop()
     if value.kind is Kind.RANGE:
         start, stop, step = value.items
-        value = Value(Kind.COUNTER, items=(Value(Kind.INT, start.word), Value(Kind.INT, stop.word), Value(Kind.INT, step.word)))
+        value = Value(
+            Kind.COUNTER,
+            items=(Value(Kind.INT, start.word), Value(Kind.INT, stop.word), Value(Kind.INT, step.word)),
+        )
     elif value.kind not in ITERATORS:
         value = as_object(t, value)
         iterated = from_pointer(t.need("iterate", value.word), value.guess, Fact.NO_NUMBER)
@@ -151,17 +178,23 @@ def next_turn(t: Explorer, end: int) -> None:
         _leave_loop(t, end)
     elif iterator.kind is Kind.COUNTER:
         at, stop, step = (one.word for one in iterator.items)
-        is_over = t.emit(TRUTH, "select", t.test(step, "sgt", whole(0)), t.test(at, "sge", stop), t.test(at, "sle", stop))
+        is_over = t.emit(
+            TRUTH, "select", t.test(step, "sgt", whole(0)), t.test(at, "sge", stop), t.test(at, "sle", stop)
+        )
         with t.when(is_over):
             _leave_loop(t, end)
-        t.state.became[iterator] = replace(iterator, items=(Value(Kind.INT, t.emit(WHOLE, "add", at, step)), *iterator.items[1:]))
+        t.state.became[iterator] = replace(
+            iterator, items=(Value(Kind.INT, t.emit(WHOLE, "add", at, step)), *iterator.items[1:])
+        )
         t.push(Value(Kind.INT, at))
     elif iterator.kind is Kind.ITERATOR:
         iterated, index = iterator.items
         found = t.need("next", iterated.word, index.word)
         with t.when(t.test(found, "eq", ATTEMPT)):
             _leave_loop(t, end)
-        t.state.became[iterator] = replace(iterator, items=(iterated, Value(Kind.INT, t.emit(WHOLE, "add", index.word, whole(1)))))
+        t.state.became[iterator] = replace(
+            iterator, items=(iterated, Value(Kind.INT, t.emit(WHOLE, "add", index.word, whole(1))))
+        )
         t.push(from_pointer(found, guesses.turn_of(iterated.guess)))
     else:
         raise GiveUp("a generator is used while it runs")

@@ -32,7 +32,11 @@ def name_of(callable: Any) -> str:
 
 def has_own_way(callable: object) -> bool:
     """Whether knowing of it lets the translator do more than without."""
-    return calls.is_taken_in(callable) or intrinsics.intrinsic_for(callable) is not None or construction.is_constructed(callable)
+    return (
+        calls.is_taken_in(callable)
+        or intrinsics.intrinsic_for(callable) is not None
+        or construction.is_constructed(callable)
+    )
 
 
 def _follow(t: Explorer, call: _Call, callee: Callee, receiver: Value | None) -> None:
@@ -48,7 +52,9 @@ def _follow(t: Explorer, call: _Call, callee: Callee, receiver: Value | None) ->
         with calls.when_like(t, call.pointer, function, is_bound_so):
             calls.enter(t, call.pointer, function, arguments, call.keywords)
         return
-    is_certain = call.pointer == t.unit.constant(function) and (receiver is call.receiver or (word == NULL and not callee.is_bound))
+    is_certain = call.pointer == t.unit.constant(function) and (
+        receiver is call.receiver or (word == NULL and not callee.is_bound)
+    )
     is_it = t.emit(TRUTH, "and", t.test(call.pointer, "eq", t.unit.constant(function)), is_bound_so)
     with t.aside(t.state.block) if is_certain else t.when(is_it, True):
         if intrinsic is None:
@@ -80,13 +86,19 @@ def _prepare(t: Explorer, callee: Value, count: int, keywords: tuple[str, ...]) 
 def _result_guess(callee: Value, function: object) -> object:
     if callee.kind is Kind.METHOD and callee.detail[0] in _TAKERS:
         return guesses.item_of(callee.items[2].guess)
-    return {id(list): [], id(dict): {}, id(prelude.collect): []}.get(id(function), 0.5 if name_of(function).endswith("random") else UNKNOWN)
+    return {id(list): [], id(dict): {}, id(prelude.collect): []}.get(
+        id(function), 0.5 if name_of(function).endswith("random") else UNKNOWN
+    )
 
 
 def call(t: Explorer, shape: tuple[int, tuple[str, ...], int]) -> None:
     count, keywords, entries = shape
     stack = t.frame.stack
-    first, *more = [value for value in stack[len(stack) - count - entries : len(stack) - count] if value.kind is not Kind.NOTHING]
+    first, *more = [
+        value
+        for value in stack[len(stack) - count - entries : len(stack) - count]
+        if value.kind is not Kind.NOTHING
+    ]
     if not _prepare(t, first, count, keywords):
         return
     arguments = more + t.pop_many(count)
@@ -100,7 +112,9 @@ def call(t: Explorer, shape: tuple[int, tuple[str, ...], int]) -> None:
         name, is_owners = first.detail
         owner = looked_on if is_owners else None
         if target.guess is UNKNOWN:
-            by_name = guesses.methods_named(name, t.frame.scope.globals)[:_MOST_BY_NAME]
+            by_name = guesses.methods_named(name, t.frame.scope.globals)[:_MOST_BY_NAME] + [list.sort] * (
+                name == "sort"
+            )
         pointer = target.word
     else:
         target = as_object(t, first)
@@ -113,7 +127,11 @@ def call(t: Explorer, shape: tuple[int, tuple[str, ...], int]) -> None:
         receiver, guess = from_pointer(receiver.word, guess.__self__), guess.__func__
     foreseen = Callee(guess, owner is not None or guess is not target.guess)
     _dispatch(t, _Call(pointer, receiver, arguments, keywords), foreseen, owner, by_name)
-    t.push(from_pointer(call_builtin(t, pointer, receiver.word, arguments, keywords), _result_guess(first, guess)))
+    t.push(
+        from_pointer(
+            call_builtin(t, pointer, receiver.word, arguments, keywords), _result_guess(first, guess)
+        )
+    )
 
 
 def _dispatch(t: Explorer, call: _Call, foreseen: Callee, owner: Value | None, by_name: list[Any]) -> None:
@@ -121,13 +139,26 @@ def _dispatch(t: Explorer, call: _Call, foreseen: Callee, owner: Value | None, b
     others = [*t.lessons(), *(Callee(function, True) for function in by_name)]
     if has_own_way(foreseen.callable):
         _follow(t, call, foreseen, owner)
-    for callee in {(id(one.callable), one.is_bound): one for one in others if has_own_way(one.callable)}.values():
+    for callee in {
+        (id(one.callable), one.is_bound): one for one in others if has_own_way(one.callable)
+    }.values():
         _follow(t, call, callee, None)
     known = [one.callable for one in (foreseen, *t.lessons())]
-    if not callable(foreseen.callable) or any(rules.has_rule(one) and (owner or not has_own_way(one)) for one in known):
+    has_objects = not any(
+        argument.kind in (Kind.FUNCTION, *containers.ITERATORS) for argument in call.arguments
+    )
+    if has_objects and (
+        not callable(foreseen.callable)
+        or any(rules.has_rule(one) and (owner or not has_own_way(one)) for one in known)
+    ):
         return
     t.call("reject", call.pointer, call.receiver.word)
-    if not has_own_way(foreseen.callable) and not others and not construction.is_tuple_replacement(foreseen.callable):
+    if (
+        callable(foreseen.callable)
+        and not has_own_way(foreseen.callable)
+        and not others
+        and not construction.is_tuple_replacement(foreseen.callable)
+    ):
         raise not_compiled(f"a call of {name_of(foreseen.callable)}")
     t.jump(t.exit(None, False))
     raise Finished

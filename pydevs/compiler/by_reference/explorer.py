@@ -80,7 +80,9 @@ class Explorer:
 
     # The walk
 
-    def explore(self, perform: Callable[[Explorer, str, Any], None], join: Callable[[list[State]], list[State]]) -> None:
+    def explore(
+        self, perform: Callable[[Explorer, str, Any], None], join: Callable[[list[State]], list[State]]
+    ) -> None:
         steps = cold_steps = 0
         while self._places:
             for state in join(self._waiting.pop(heapq.heappop(self._places))):
@@ -228,7 +230,11 @@ class Explorer:
     def need(self, service: str, *operands: Operand) -> Operand:
         """Call a service that may give up."""
         result = self.call(service, *operands)
-        self.guard(self.test(result, "ne", NULL) if result.type == POINTER else self.test(result, "sge", whole(0, result.type)))
+        self.guard(
+            self.test(result, "ne", NULL)
+            if result.type == POINTER
+            else self.test(result, "sge", whole(0, result.type))
+        )
         return result
 
     def go_on_if(self, condition: Operand, otherwise: str) -> None:
@@ -246,7 +252,11 @@ class Explorer:
 
     def _users_place(self) -> tuple[tuple[Frame, int], ...]:
         """From the innermost frame that is not of this package's prelude."""
-        inner = max(i for i, (frame, _) in enumerate(self.place) if not frame.scope.code.co_filename.startswith(_OWN_FOLDER))
+        inner = max(
+            i
+            for i, (frame, _) in enumerate(self.place)
+            if not frame.scope.code.co_filename.startswith(_OWN_FOLDER)
+        )
         return self.place[inner:]
 
     def _key(self) -> object:
@@ -257,7 +267,14 @@ class Explorer:
 
     def exit(self, reason: str | None, is_certain: bool) -> str:
         frame, at = self._users_place()[0]
-        found = Exit(frame.scope.code.co_filename, frame.listing.steps[at].line, reason, is_certain, self._key(), frame.listing.steps[at].name == "call")
+        found = Exit(
+            frame.scope.code.co_filename,
+            frame.listing.steps[at].line,
+            reason,
+            is_certain,
+            self._key(),
+            frame.listing.steps[at].name == "call",
+        )
         if found not in self._exit_labels:
             self.unit.exits.append(found)
             block = self.new_block()

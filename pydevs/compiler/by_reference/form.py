@@ -46,7 +46,11 @@ class Instruction(NamedTuple):
     detail: Any = None
 
     def __str__(self) -> str:
-        words = [self.operation, "" if self.detail is None else str(self.detail), ", ".join(map(str, self.operands))]
+        words = [
+            self.operation,
+            "" if self.detail is None else str(self.detail),
+            ", ".join(map(str, self.operands)),
+        ]
         return f"{self.result} = " * (self.result is not None) + " ".join(filter(None, words))
 
 

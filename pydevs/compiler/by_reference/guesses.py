@@ -64,7 +64,9 @@ def attribute_of(guess: Any, name: str) -> object:
 
 
 def _is_array(guess: Any) -> bool:
-    return type(guess) is getattr(sys.modules.get("numpy"), "ndarray", None) and bool(guess.ndim and guess.size)
+    return type(guess) is getattr(sys.modules.get("numpy"), "ndarray", None) and bool(
+        guess.ndim and guess.size
+    )
 
 
 def item_of(guess: Any, key: object = UNKNOWN) -> object:
@@ -86,6 +88,8 @@ def turn_of(guess: Any) -> object:
 
 def methods_named(name: str, variables: dict[str, Any]) -> list[FunctionType]:
     """Those of the classes that a module names, for when there is no object to look at."""
-    classes = [value for value in list(variables.values()) if is_class(value) and not issubclass(value, _core.Model)]
+    classes = [
+        value for value in list(variables.values()) if is_class(value) and not issubclass(value, _core.Model)
+    ]
     members = (member_of(cls, name) for cls in classes)
     return list(dict.fromkeys(member for member in members if type(member) is FunctionType))

@@ -90,7 +90,9 @@ def _range(t: Explorer, *bounds: Value) -> None:
         shifted = t.emit(WHOLE, "add", word, whole(_LARGEST_COUNT - 1))
         t.go_on_if(t.test(shifted, "ult", whole(2 * _LARGEST_COUNT - 1)), otherwise)
     t.guard(t.test(step, "ne", whole(0)), "a range has the step 0")
-    t.push(Value(Kind.RANGE, items=tuple(Value(Kind.INT, word) for word in (start, stop, step)), guess=range(0)))
+    t.push(
+        Value(Kind.RANGE, items=tuple(Value(Kind.INT, word) for word in (start, stop, step)), guess=range(0))
+    )
 
 
 def _next(t: Explorer, *arguments: Value) -> bool:
@@ -125,7 +127,11 @@ def _sort_by_keys(t: Explorer, items: Value, keys: Value, reverse: Value) -> Non
         t.guard(t.has_type(box(t, reverse), bool), "reverse is no bool")
         word = t.test(box(t, reverse), "eq", t.unit.constant(True))
     assert word.type == TRUTH
-    t.push(from_pointer(t.need("sort_by_keys", box(t, items), box(t, keys), t.emit(WHOLE, "zext", word)), items.guess))
+    t.push(
+        from_pointer(
+            t.need("sort_by_keys", box(t, items), box(t, keys), t.emit(WHOLE, "zext", word)), items.guess
+        )
+    )
 
 
 def _sequence_method(cls: type, service: str, *more: int) -> Intrinsic:
@@ -150,7 +156,11 @@ def _text(t: Explorer, value: Value) -> bool:
 def _to_whole(rounding: str, t: Explorer, value: Value) -> bool:
     def compute(words: list[Operand], general: str) -> Value:
         if words[0].type == WHOLE:
-            return (Value(Kind.INT, value.word) if value.detail else value) if value.kind is Kind.INT else Value(Kind.INT, words[0], value.word, fact=Fact.BOXED)
+            return (
+                (Value(Kind.INT, value.word) if value.detail else value)
+                if value.kind is Kind.INT
+                else Value(Kind.INT, words[0], value.word, fact=Fact.BOXED)
+            )
         t.go_on_if(t.test(t.call("fabs", words[0]), "olt", real(_LARGEST_COUNT)), general)
         return Value(Kind.INT, t.emit(WHOLE, "fptosi", t.call(rounding, words[0])))
 
@@ -163,7 +173,11 @@ def _to_float(t: Explorer, value: Value) -> bool:
     def compute(words: list[Operand], general: str) -> Value:
         if words[0].type == WHOLE:
             return Value(Kind.FLOAT, t.emit(REAL, "sitofp", words[0]))
-        return (Value(Kind.FLOAT, value.word) if value.detail else value) if value.kind is Kind.FLOAT else Value(Kind.FLOAT, words[0], value.word, fact=Fact.BOXED)
+        return (
+            (Value(Kind.FLOAT, value.word) if value.detail else value)
+            if value.kind is Kind.FLOAT
+            else Value(Kind.FLOAT, words[0], value.word, fact=Fact.BOXED)
+        )
 
     arithmetic.on_numbers(t, [value], compute)
     return False
@@ -196,7 +210,10 @@ _PAIRS: list[tuple[Any, Intrinsic]] = [
     (float, _positional((1,), _to_float)),
     (int, _positional((1,), partial(_to_whole, "trunc"))),
     *((getattr(math, name), _positional((1,), partial(_to_whole, name))) for name in ("floor", "ceil")),
-    *((getattr(math, name), _positional((1,), partial(_mathematical, name))) for name in "sqrt fabs exp log log2 log10 sin cos tan".split()),
+    *(
+        (getattr(math, name), _positional((1,), partial(_mathematical, name)))
+        for name in "sqrt fabs exp log log2 log10 sin cos tan".split()
+    ),
     *((cls.append, _sequence_method(cls, "sequence_append", 0)) for cls in _SEQUENCES),
     *((cls.extend, _sequence_method(cls, "sequence_extend")) for cls in _SEQUENCES),
     *((cls.pop, _sequence_method(cls, "sequence_take", -1)) for cls in _SEQUENCES),

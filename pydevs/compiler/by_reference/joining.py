@@ -29,7 +29,9 @@ class Joiner:
     def __call__(self, states: list[State]) -> list[State]:
         frame = states[0].frames[-1]
         if frame.next in frame.listing.loop_heads:
-            return [one for state in sorted(states, key=lambda s: s.is_cold) for one in self._enter_loop(state)]
+            return [
+                one for state in sorted(states, key=lambda s: s.is_cold) for one in self._enter_loop(state)
+            ]
         if len(states) == 1:
             return states
         groups: dict[Hashable, list[State]] = {}
@@ -115,7 +117,9 @@ class Joiner:
             if value.kind in (Kind.OBJECT, Kind.BOOL):
                 return value if self._stays(value) else replace(value, word=vary(value.word), fact=Fact.NONE)
             if value not in done and value.kind in NUMBERS:
-                done[value] = Value(value.kind, vary(value.word), vary(value.box), detail=value.detail, guess=value.guess)
+                done[value] = Value(
+                    value.kind, vary(value.word), vary(value.box), detail=value.detail, guess=value.guess
+                )
             elif value not in done:
                 done[value] = replace(value, word=NULL, items=tuple(map(change, value.items)))
             return done[value]

@@ -168,7 +168,10 @@ def _library(unit: Unit) -> str:
     objects = {"int": int, "float": float, "list": list, "object": object, "true": True, "false": False}
     fields = LAYOUT | {name: unit.constant(value).text for name, value in objects.items()}
     items = {
-        name: _ITEM.replace("NAME", name).replace("SERVICE", service).replace("BEYOND", beyond).format_map(fields)
+        name: _ITEM.replace("NAME", name)
+        .replace("SERVICE", service)
+        .replace("BEYOND", beyond)
+        .format_map(fields)
         for name, service, beyond in (("index", "get_index", "other"), ("next", "next_item", "end"))
     }
     rounding = "".join(_ROUNDING.replace("NAME", name) for name in ("sqrt", "fabs", "floor", "ceil", "trunc"))
@@ -178,7 +181,9 @@ def _library(unit: Unit) -> str:
 
 def _declaration(name: str) -> str:
     result, parameters = services.signature(name)
-    return f"declare {'zeroext ' * (result == TRUTH)}{result} @pydevs_{name}({', '.join(parameters)}) nounwind"
+    return (
+        f"declare {'zeroext ' * (result == TRUTH)}{result} @pydevs_{name}({', '.join(parameters)}) nounwind"
+    )
 
 
 def _effect(instruction: Instruction, number: int) -> str:
@@ -229,5 +234,8 @@ def _function(name: str, blocks: list[Block]) -> str:
 def text_of(unit: Unit) -> str:
     parts = [_library(unit), *map(_declaration, services.OF_ATTEMPTS | services.MATHEMATICAL)]
     parts += [f"declare {{i64, i1}} @llvm.{name}.with.overflow.i64(i64, i64)" for name in _CHECKED]
-    parts += [f"{symbol} = external global [0 x i8]" for symbol in ("@pydevs_sites", *(o.text for o in unit.objects))]
+    parts += [
+        f"{symbol} = external global [0 x i8]"
+        for symbol in ("@pydevs_sites", *(o.text for o in unit.objects))
+    ]
     return "\n".join([*parts, *(_function(name, blocks) for name, blocks in unit.functions.items())])

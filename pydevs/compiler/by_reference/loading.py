@@ -26,13 +26,17 @@ class Loaded(NamedTuple):
     owners: object
 
     def fits(self, cls: type) -> bool:
-        return all(now is then for now, then in zip(translation.callbacks_of(cls), self.functions, strict=True))
+        return all(
+            now is then for now, then in zip(translation.callbacks_of(cls), self.functions, strict=True)
+        )
 
 
 def load(unit: Unit, cls: type, optimises: bool = True) -> Loaded:
     text = llvm_text.text_of(unit)
     sites, address = _core.new_sites(tuple(unit.site_names))
-    symbols = {operand.text[1:]: id(value) for operand, value in unit.objects.items()} | {"pydevs_sites": address}
+    symbols = {operand.text[1:]: id(value) for operand, value in unit.objects.items()} | {
+        "pydevs_sites": address
+    }
     engine, found = machine_code.link(text, list(unit.functions), symbols, int(optimises))
     addresses = tuple(found.get(name, 0) for name in translation.CALLBACKS)
     return Loaded(translation.callbacks_of(cls), addresses, unit.exits, (engine, sites, unit.objects))
@@ -41,12 +45,16 @@ def load(unit: Unit, cls: type, optimises: bool = True) -> Loaded:
 def learn(lessons: dict[object, list[Callee]], place: Exit, culprit: Any, is_bound: bool) -> bool:
     """Whether another translation could do better at that place."""
     if place.reason == CHANGED:
-        return True
+        is_new = (place.key, CHANGED) not in lessons
+        lessons[place.key, CHANGED] = []
+        return is_new
     rules.add_numpy()
     if not (dispatch.has_own_way(culprit) or (rules.has_rule(culprit) and place.is_call)):
         return False
     known, code = lessons.setdefault(place.key, []), getattr(culprit, "__code__", culprit)
-    if any(getattr(one.callable, "__code__", one.callable) is code and one.is_bound == is_bound for one in known):
+    if any(
+        getattr(one.callable, "__code__", one.callable) is code and one.is_bound == is_bound for one in known
+    ):
         return False
     known.append(Callee(culprit, is_bound))
     return True
@@ -58,7 +66,11 @@ def explain(place: Exit | None, culprit: Any) -> str:
     if is_class(culprit) and issubclass(culprit, BaseException):
         return _FAILURES.get(culprit, f"it raises {culprit.__name__}")
     if place is None:
-        return "printing fails" if culprit is None else f"it frees a {culprit.__name__}, which something would notice"
+        return (
+            "printing fails"
+            if culprit is None
+            else f"it frees a {culprit.__name__}, which something would notice"
+        )
     if is_class(culprit):
         return f"this use of {dispatch.name_of(culprit)} is not compiled"
     return f"this {'call' if callable(culprit) else 'use'} of {dispatch.name_of(culprit)} is not compiled"

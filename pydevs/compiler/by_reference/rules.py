@@ -27,7 +27,9 @@ _NUMPY_DRAWS = """
 # What the extension reads.
 rules: dict[int, int] = {}
 deque, defaultdict = collections.deque, collections.defaultdict
-maxlen, append, appendleft, pop, popleft = (vars(deque)[name] for name in ("maxlen", "append", "appendleft", "pop", "popleft"))
+maxlen, append, appendleft, pop, popleft = (
+    vars(deque)[name] for name in ("maxlen", "append", "appendleft", "pop", "popleft")
+)
 tuple_field = type(vars(collections.namedtuple("Pair", "one other"))["one"])
 enum_hash, enum_name, enum_value = (vars(enum.Enum)[name] for name in ("__hash__", "name", "value"))
 
@@ -51,7 +53,10 @@ def _public(owner: object) -> list[object]:
 def add_numpy() -> None:
     """numpy is never imported for this, since a model that draws from it has done so."""
     if module := sys.modules.get("numpy.random"):
-        _add("draw_from_numpy", (m for m in _methods((module.Generator, module.RandomState), _NUMPY_DRAWS) if not has_rule(m)))
+        _add(
+            "draw_from_numpy",
+            (m for m in _methods((module.Generator, module.RandomState), _NUMPY_DRAWS) if not has_rule(m)),
+        )
 
 
 def has_rule(callable: object) -> bool:
@@ -59,10 +64,43 @@ def has_rule(callable: object) -> bool:
 
 
 _sequences = (list, deque)
-_add("deep", (repr, ascii, sum, min, max, sorted, set, frozenset, ord, chr, bin, hex, oct, hash, divmod, pow, abs, round, str))
-_add("deep", (*_public(str), *_methods((list, tuple, deque), "count"), *_methods((int, float), "bit_length is_integer")))
+_add(
+    "deep",
+    (
+        repr,
+        ascii,
+        sum,
+        min,
+        max,
+        sorted,
+        set,
+        frozenset,
+        ord,
+        chr,
+        bin,
+        hex,
+        oct,
+        hash,
+        divmod,
+        pow,
+        abs,
+        round,
+        str,
+    ),
+)
+_add(
+    "deep",
+    (
+        *_public(str),
+        *_methods((list, tuple, deque), "count"),
+        *_methods((int, float), "bit_length is_integer"),
+    ),
+)
 _add("deep", _methods((set, frozenset), "union intersection difference issubset issuperset isdisjoint copy"))
-_add("numeric", (int, float, format, operator.index, *(f for f in _public(math) if f not in (math.prod, math.fsum))))
+_add(
+    "numeric",
+    (int, float, format, operator.index, *(f for f in _public(math) if f not in (math.prod, math.fsum))),
+)
 _add("deep", (math.prod, math.fsum))
 _add("shallow", (list, tuple, deque, range, len, *_methods((list, dict, deque), "copy keys values items")))
 _add("invoke", (slice, callable, id))

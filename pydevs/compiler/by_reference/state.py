@@ -91,7 +91,14 @@ class Frame:
 
     def copy(self) -> Frame:
         return Frame(
-            self.scope, self.listing, self.identity, dict(self.variables), self.ending, self.carried, list(self.stack), self.next
+            self.scope,
+            self.listing,
+            self.identity,
+            dict(self.variables),
+            self.ending,
+            self.carried,
+            list(self.stack),
+            self.next,
         )
 
 

@@ -25,7 +25,7 @@ _BETWEEN_REVIEWS, _LEAST_EVIDENCE = 1e-3, 4e-3
 _HASTE = 5  # how much quicker LLVM is when it does not optimise
 _BOLDEST_FORECAST = 64
 
-_EAGER_REVIEWS, _MOST_TRANSLATIONS, _MOST_CLASSES = 256, 24, 512
+_EAGER_REVIEWS, _MOST_TRANSLATIONS, _MOST_CLASSES = 256, 12, 512
 _ATTEMPTS_TO_JUDGE, _HOPELESS = 2000, 0.9
 
 
@@ -38,6 +38,10 @@ class _Knowledge:
         self.is_outdated = True
         self.owed = 0.0  # seconds in Python that a new translation might have saved
         self.cost = _TO_COMPILE
+
+    def forget_changes(self) -> None:
+        """A place where something has changed asks for one translation in a simulation, and has no callees."""
+        self.lessons = {key: callees for key, callees in self.lessons.items() if callees}
 
 
 _by_class: dict[type, _Knowledge] = {}
@@ -53,9 +57,11 @@ def _knowledge_of(cls: type) -> _Knowledge:
 class Supervisor(_core.ClassCode):
     """The extension calls `review` after `countdown` calls in Python, and has timed the one before."""
 
-    def __init__(self, sample: object, is_eager: bool) -> None:
+    def __init__(self, sample: object, is_eager: bool, starts_at_once: bool) -> None:
+        """An eager one compiles whenever it has learnt something, whatever that costs."""
         self._cls, self._is_eager = type(sample), is_eager
         self._known = _knowledge_of(self._cls)
+        self._known.forget_changes()
         self._installed: list[Loaded] = []  # another thread may still be in an earlier one
         self._failure: str | None = None
         self._reasons: Counter[str] = Counter()
@@ -66,8 +72,8 @@ class Supervisor(_core.ClassCode):
         self._addresses: list[int] = []
         if self._known.loaded is not None and self._known.loaded.fits(self._cls):
             self._install(self._known.loaded)
-        elif is_eager:
-            self._translate(sample)
+        elif starts_at_once:
+            self._translate(sample, at_stake=None)
         self.countdown = 0 if is_eager else 16
 
     def _install(self, loaded: Loaded) -> None:
@@ -77,7 +83,7 @@ class Supervisor(_core.ClassCode):
         self._before = [self.counts(callback) for callback in _CALLBACKS]
         self._reasons.clear()
 
-    def _translate(self, sample: object, at_stake: float = 0.0) -> None:
+    def _translate(self, sample: object, at_stake: float | None) -> None:
         """With that many seconds to be saved, if that is enough. Large code is optimised only if that pays too."""
         known = self._known
         try:
@@ -85,19 +91,25 @@ class Supervisor(_core.ClassCode):
 
             unit = translate(sample, known.lessons)
             thoroughly = unit.size * _TO_OPTIMISE_AN_INSTRUCTION
-            optimises = thoroughly < max(at_stake / 2, _ALWAYS_AFFORDED)
+            optimises = thoroughly < max((at_stake or 0) / 2, _ALWAYS_AFFORDED)
             # Each further translation must be more sure to repay itself.
-            known.cost = max(thoroughly / (1 if optimises else _HASTE), _TO_COMPILE) * (1 + len(self._installed))
-            if known.cost > 4 * at_stake and not self._is_eager:
+            known.cost = max(thoroughly / (1 if optimises else _HASTE), _TO_COMPILE) * (
+                1 + len(self._installed)
+            )
+            if at_stake is not None and known.cost > 4 * at_stake:
                 return
             known.loaded = loading.load(unit, self._cls, optimises)
         except Exception as error:
-            self._failure = f"{class_place(self._cls)}: the compiler failed, with {type(error).__name__}: {error}"
+            self._failure = (
+                f"{class_place(self._cls)}: the compiler failed, with {type(error).__name__}: {error}"
+            )
             return
         known.is_outdated, known.owed = False, 0.0
         self._install(known.loaded)
 
-    def review(self, model: object, exit: int, culprit: object, is_bound: bool, time: float, horizon: float) -> None:
+    def review(
+        self, model: object, exit: int, culprit: object, is_bound: bool, time: float, horizon: float
+    ) -> None:
         """`exit` is where an attempt gave up: 0 if there was none, and -1 at its very end."""
         calls = sum(self.counts(callback)[2] for callback in _CALLBACKS)
         self._reviews += 1
@@ -112,12 +124,16 @@ class Supervisor(_core.ClassCode):
         if type(model) is self._cls and self._can_improve(model, exit, culprit, is_bound, weight):
             self._known.owed += seconds
             at_stake = self._at_stake(time, horizon)
-            if self._is_eager or at_stake > self._known.cost + _TO_IMPORT * ("llvmlite.binding" not in sys.modules):
-                self._translate(model, at_stake)
+            if self._is_eager or at_stake > self._known.cost + _TO_IMPORT * (
+                "llvmlite.binding" not in sys.modules
+            ):
+                self._translate(model, None if self._is_eager else at_stake)
         elif exit:
             self._drop_hopeless()
         most = min(16 * self._reviews, _BETWEEN_REVIEWS / (self._for_each or _BETWEEN_REVIEWS))
-        self.countdown = 0 if self._is_eager and self._reviews < _EAGER_REVIEWS else int(most) + self._reviews % 3
+        self.countdown = (
+            0 if self._is_eager and self._reviews < _EAGER_REVIEWS else int(most) + self._reviews % 3
+        )
 
     def _can_improve(self, model: object, exit: int, culprit: object, is_bound: bool, weight: int) -> bool:
         known = self._known
@@ -146,7 +162,11 @@ class Supervisor(_core.ClassCode):
     def _drop_hopeless(self) -> None:
         """An attempt that gives up is wasted."""
         for callback, (attempted, given_up, _) in enumerate(self._counts()):
-            if attempted > _ATTEMPTS_TO_JUDGE and given_up > _HOPELESS * attempted and self._addresses[callback]:
+            if (
+                attempted > _ATTEMPTS_TO_JUDGE
+                and given_up > _HOPELESS * attempted
+                and self._addresses[callback]
+            ):
                 self._addresses[callback] = 0
                 self.install(self._installed[-1].functions, tuple(self._addresses))
 
@@ -163,7 +183,9 @@ class Supervisor(_core.ClassCode):
             reason = f"{class_place(self._cls)}: the run has been too short to repay compiling"
         elif reason is None and min(sum(margins), sum(margins[callback] for callback in _TRANSITIONS)) < 0:
             hidden = "its callbacks are set on instances or are no plain functions, or it takes over attribute access"
-            reason = self._reasons.most_common(1)[0][0] if self._reasons else f"{class_place(self._cls)}: {hidden}"
+            reason = (
+                self._reasons.most_common(1)[0][0] if self._reasons else f"{class_place(self._cls)}: {hidden}"
+            )
         totals = [sum(column) for column in zip(*map(self.counts, _CALLBACKS), strict=True)]
         remark = self._reasons.most_common(1)[0][0] if self._reasons and reason is None else ""
         return Outcome(reason, totals[0] - totals[1], totals[2], totals[2] * self._for_each, remark)

@@ -157,7 +157,9 @@ def _perform(t: Explorer, name: str, argument: Any) -> None:
     _STEPS[name](t, argument)
 
 
-def _translate_callback(unit: Unit, name: str, function: FunctionType, sample: object, lessons: Lessons) -> None:
+def _translate_callback(
+    unit: Unit, name: str, function: FunctionType, sample: object, lessons: Lessons
+) -> None:
     t, pointer = Explorer(unit, name, lessons), unit.constant(function)
     t.state.frames.append(Frame(calls.scope_of(function), listing_of(function.__code__), (), {}))
     with t.following(t.state):
@@ -177,7 +179,12 @@ def _translate_default_confluence(unit: Unit, functions: dict[str, Any]) -> None
     with t.following(t.state):
         t.guard(calls.is_like(t, unit.constant(function), function), CHANGED)
         for name in _HALVES:
-            t.guard(t.test(t.need("find_method", unit.site(name, 2), MODEL), "eq", unit.constant(functions[name])), CHANGED)
+            t.guard(
+                t.test(
+                    t.need("find_method", unit.site(name, 2), MODEL), "eq", unit.constant(functions[name])
+                ),
+                CHANGED,
+            )
             t.guard(t.test(t.load(ATTEMPT, "receiver"), "eq", MODEL), CHANGED)
             status = t.emit(STATUS, "call_callback", ATTEMPT, MODEL, detail=name)
             with t.when(t.test(status, "ne", whole(0, STATUS)), False):

@@ -66,14 +66,25 @@ def _reason(kind: Kind) -> str:
 def _surprise_in(cls: type) -> str | None:
     """Anything by which its instances could behave otherwise than their fields suggest."""
     own = [base for base in cls.__mro__ if base.__module__ not in ("builtins", "enum", "typing")]
-    if sum("__dataclass_fields__" in vars(base) or "_fields" in vars(base) for base in own[1:]):
-        return "inherits fields"
+    if (
+        len(
+            {
+                tuple(vars(base)["__dataclass_fields__"])
+                for base in own
+                if "__dataclass_fields__" in vars(base)
+            }
+        )
+        > 1
+    ):
+        return "adds fields to those that it inherits"
     if not all(one.init and one.compare for one in getattr(cls, "__dataclass_fields__", {}).values()):
         return "has a field with options"
     fields = {name for base in own for name in vars(base).get("__annotations__", ())}
     for name, member in ((name, member) for base in own for name, member in vars(base).items()):
         code = getattr(inspect.unwrap(member), "__code__", None) if type(member) is FunctionType else None
-        is_written = code is not None and code.co_filename != "<string>" and member.__module__ not in _GENERATORS
+        is_written = (
+            code is not None and code.co_filename != "<string>" and member.__module__ not in _GENERATORS
+        )
         if is_written and name.startswith("__") and name.endswith("__") and name not in _HARMLESS:
             return f"has a {name} of its own"
         is_accessor = type(member) is MemberDescriptorType or type(member).__name__ == "_tuplegetter"

@@ -224,9 +224,7 @@ def get_item(t: Context, owner: Value, index: Value) -> Value:
         return containers.get_item(t, owner, index)
     if containers.is_tuple(owner.kind):
         return containers.tuple_item(t, owner, index)
-    raise Refusal(
-        f"indexing this {owner.kind} is not compiled; make it an annotated list of the model"
-    )
+    raise Refusal(f"indexing this {owner.kind} is not compiled; make it an annotated list of the model")
 
 
 def _slice(t: Context, owner: Value, node: ast.Slice) -> Value:

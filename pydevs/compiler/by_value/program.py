@@ -77,7 +77,9 @@ def program_for(model: AtomicDEVS, classic: bool) -> _core.Program:
     try:
         return _known(model, classic).program
     except Refusal:
-        raise DEVSException(f"{type(model).__name__} cannot be compiled: {refusal_of(model, classic)}") from None
+        raise DEVSException(
+            f"{type(model).__name__} cannot be compiled: {refusal_of(model, classic)}"
+        ) from None
 
 
 def _translated(model: AtomicDEVS, dossier: Dossier, classic: bool) -> _Known:
