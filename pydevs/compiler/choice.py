@@ -52,7 +52,8 @@ def _insist(model: Any) -> None:
         if place.is_certain:
             source = linecache.getline(place.file, place.line).strip()
             raise DEVSException(
-                f"{name} cannot be compiled: {place.reason}\n  {place_text(place.file, place.line)}\n    {source}\n"
+                f"{name} cannot be compiled: {place.reason}\n"
+                f"  {place_text(place.file, place.line)}\n    {source}\n"
                 "Without @compiled, setCompilation() leaves such calls to Python and compiles the rest"
             )
     if len(unit.functions) < len(("output", "internal", "external", "confluent", "advance")):
@@ -106,7 +107,7 @@ class Chooser:
         """None if no model of the class has been in this engine."""
         dossier, supervisor = _dossier_of(cls), self._supervisors.get(cls)
         if dossier is None:
-            return supervisor and supervisor.outcome()
+            return supervisor.outcome() if supervisor else None
         outcome = supervisor.outcome() if supervisor else Outcome(None)
         if self.lane != BY_REFERENCE or supervisor is None:
             return outcome._replace(reason=None, remark="by value")

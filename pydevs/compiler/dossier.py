@@ -35,7 +35,7 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
 
 
 def _outline(code: CodeType) -> list[object]:
-    """What some code does, without what depends on the code around it, such as how a module's function is called."""
+    """What some code does, without what depends on the code around it, such as how imports are called."""
     steps = listing_of(code).steps
     kept = [index for index, step in enumerate(steps) if step.name != "null"]
     outline: list[object] = []

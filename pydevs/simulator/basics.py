@@ -65,9 +65,9 @@ class BasicMethods(Front):
         self._run.configure(copy_mode=checks.choice(copy_method, "the message copy method", COPY_MODES))
 
     def setCompilation(self, compile: bool = True) -> None:
-        """Turn the atomic classes into machine code once the run has shown that this pays. Results stay the same.
+        """Turn the atomic classes into machine code, once the run has shown that this pays.
 
-        The classes need no change. `compilation` tells what became of each.
+        The classes need no change, and results stay the same. `compilation` tells what became of each.
         """
         if compile:
             check_installed("llvmlite", "compiled")
@@ -75,7 +75,7 @@ class BasicMethods(Front):
 
     @property
     def compilation(self) -> Compilation:
-        """For each atomic class, None if it runs as machine code, or else the reason. It prints as a table."""
+        """For each atomic class, None if it runs as machine code, or else why not. It prints as a table."""
         return self._run.observers[Compiling].report(self._run)
 
     def setTimeResolution(self, resolution: float | None) -> None:

@@ -231,7 +231,8 @@ def test_objects_that_do_not_fit_their_annotations(spoil, words):
 
 @pytest.mark.parametrize("classic", [False, True])
 @pytest.mark.parametrize(
-    "scheduler", "ActivityHeap DirtyHeap HeapSet MinimalList Polymorphic SortedList DiscreteTime".split()
+    "scheduler",
+    ["ActivityHeap", "DirtyHeap", "HeapSet", "MinimalList", "Polymorphic", "SortedList", "DiscreteTime"],
 )
 def test_a_run_by_value_that_overflows_is_made_again(scheduler, classic):
     def build(variant):

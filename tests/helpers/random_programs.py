@@ -87,7 +87,8 @@ def spread(first, *rest, scale=2):
 class State:
     def __init__(self, seed):
         self.n, self.m, self.k = 1000 + seed, 0.25, 0
-        self.xs, self.ys, self.q, self.ring, self.heap = [3, 1, 2], [0.5, 700], deque([4]), deque(maxlen=3), []
+        self.xs, self.ys, self.heap = [3, 1, 2], [0.5, 700], []
+        self.q, self.ring = deque([4]), deque(maxlen=3)
         self.d, self.counts, self.word, self.phase = {"a": 1, "b": 2.0}, defaultdict(int), "idle", Phase.IDLE
         self.o, self.p, self.os = Part(), Job(), [Part(2), Job(3), Tight(4)]
         self.any, self.rng, self.stream = None, random.Random(seed), RandomStream(seed)
@@ -103,52 +104,88 @@ class Model(AtomicDEVS):
 # In each form, a capital letter in brackets stands for another expression of that sort.
 EXPRESSIONS = {
     "N": """
-        s.n; s.m; s.k; a; b; self.size; LIMIT; total; 0; 1; -3; 7; 300; 0.5; -2.25; 1e308; 2**31 + 5; 2**62; s.o.n; o.m; Part.made
-        @([N] + [N]); ([N] - [N]); ([N] * [N]); ([N] / [P]); ([N] // [P]); ([N] % [P]); ([I] % 7) ** 2; -[N]; abs([N]); [I]; [I]
-        min([N], [N]); max([N], [N], [N]); ([N] if [B] else [N]); ([N] or [N]); float([N]); round([N] % 9, 1); sum([L]); [O].n
-        math.sqrt(abs([N])); math.log([P]); math.exp([N] % 3); [L][0]; [L][-1]; s.d.get([W], 0); s.counts[[W]]; s.o.bump([I])
-        s.rng.random(); s.rng.expovariate(2); random.gauss(0, 1); s.stream.uniform(0, [N]); s.numpy.exponential(2.0); s.o.twice
-        np.random.uniform(1, 2); s.grid[1, [I] % 3]; s.grid[0][1]; s.whole[[I] % 4]; spread([N], 1, scale=[I]); Pair([N], b=2).a
-        min([L], key=lambda v: -v, default=0); sum(v * a for v in [L]); (lambda v, w=b: v + w)([N]); next(evens([L]), -1)
-        (c := [N]) + c; getattr([O], "late", 3); s.phase.value; [P] ** 0.5; self.time_last[0]; True; max(x.n for x in s.os)
+        s.n; s.m; s.k; a; b; self.size; LIMIT; total; 0; 1; -3; 7; 300; 0.5; -2.25; 1e308; 2**31 + 5
+        2**62; s.o.n; o.m; Part.made
+        @([N] + [N]); ([N] - [N]); ([N] * [N]); ([N] / [P]); ([N] // [P]); ([N] % [P]); ([I] % 7) ** 2
+        -[N]; abs([N]); [I]; [I]
+        min([N], [N]); max([N], [N], [N]); ([N] if [B] else [N]); ([N] or [N]); float([N])
+        round([N] % 9, 1); sum([L]); [O].n
+        math.sqrt(abs([N])); math.log([P]); math.exp([N] % 3); [L][0]; [L][-1]; s.d.get([W], 0)
+        s.counts[[W]]; s.o.bump([I])
+        s.rng.random(); s.rng.expovariate(2); random.gauss(0, 1); s.stream.uniform(0, [N])
+        s.numpy.exponential(2.0); s.o.twice
+        np.random.uniform(1, 2); s.grid[1, [I] % 3]; s.grid[0][1]; s.whole[[I] % 4]
+        spread([N], 1, scale=[I]); Pair([N], b=2).a
+        min([L], key=lambda v: -v, default=0); sum(v * a for v in [L]); (lambda v, w=b: v + w)([N])
+        next(evens([L]), -1)
+        (c := [N]) + c; getattr([O], "late", 3); s.phase.value; [P] ** 0.5; self.time_last[0]; True
+        max(x.n for x in s.os)
     """,
     "I": """
         1; 2; -1; 5; 1000; self.size; len(s.xs); len(s.q)
-        @int([N] % 50); ([I] << 30); ([I] >> 1); ([I] & 6); ([I] ^ [I]); ([I] * [I]); ([I] // 3); ~[I]; len([L]); len([T])
-        math.floor([N] % 11); s.rng.randint(0, 9); random.randrange(5); s.rng.choice([4, 5]); int(s.numpy.integers(4))
+        @int([N] % 50); ([I] << 30); ([I] >> 1); ([I] & 6); ([I] ^ [I]); ([I] * [I]); ([I] // 3); ~[I]
+        len([L]); len([T])
+        math.floor([N] % 11); s.rng.randint(0, 9); random.randrange(5); s.rng.choice([4, 5])
+        int(s.numpy.integers(4))
     """,
     "P": "2; 3; 0.5; 7.5; self.size @(abs([N]) + 1); [I]",
     "B": """
-        s.k; a; s.q; True; s.word == "idle"; s.any is None; s.phase is Phase.IDLE; s.m is INFINITY; a is b; s.n is a
-        @[N] < [N]; [N] == [N]; [N] >= [N]; (0 < [N] <= [N]); not [B]; ([B] and [B]); ([B] or [B]); [N] in [L]; [W] in s.d; [O] is [O]
-        isinstance([N], int); isinstance([O], (Job, Tight)); hasattr([O], "late"); any(v > [N] for v in [L]); all([L])
-        [L] == [L]; [L] is [L]; ([N], 1) < ([N], 2); Job([N]) < Job([N]); [T].startswith("i"); [W] != [W]; bool([A])
+        s.k; a; s.q; True; s.word == "idle"; s.any is None; s.phase is Phase.IDLE; s.m is INFINITY; a is b
+        s.n is a
+        @[N] < [N]; [N] == [N]; [N] >= [N]; (0 < [N] <= [N]); not [B]; ([B] and [B]); ([B] or [B])
+        [N] in [L]; [W] in s.d; [O] is [O]
+        isinstance([N], int); isinstance([O], (Job, Tight)); hasattr([O], "late")
+        any(v > [N] for v in [L]); all([L])
+        [L] == [L]; [L] is [L]; ([N], 1) < ([N], 2); Job([N]) < Job([N]); [T].startswith("i"); [W] != [W]
+        bool([A])
     """,
     "W": '"a"; "b"; "c"; s.word @[W][:1]',
     "T": """
-        s.word; "busy" @[W]; f"{a} {s.xs} {s.o}"; f"{s.m:.2f}|{s.word!r:>5}"; str([N]); ("%s-%d" % ([T], 4)); ([T] + [T])[:9]
-        "{} {}".format([N], [L]); ",".join(str(v) for v in [L])[:9]; [T].upper(); s.phase.name; str(s.o); repr([L])
+        s.word; "busy" @[W]; f"{a} {s.xs} {s.o}"; f"{s.m:.2f}|{s.word!r:>5}"; str([N])
+        ("%s-%d" % ([T], 4)); ([T] + [T])[:9]
+        "{} {}".format([N], [L]); ",".join(str(v) for v in [L])[:9]
+        [T].upper(); s.phase.name; str(s.o); repr([L])
     """,
     "L": """
         s.xs; s.ys; xs; self.shared; []
-        @[[N], [N]]; [L][1:]; [L][::-1]; ([L] + [L])[:6]; sorted([L]); sorted([L], key=lambda v: v % 3, reverse=bool([B])); list(s.q)
-        [v + [N] for v in [L] if v > 0]; [i * v for i, v in enumerate([L])]; [v - w for v, w in zip([L], [L])]; list(range([I] % 4))
+        @[[N], [N]]; [L][1:]; [L][::-1]; ([L] + [L])[:6]; sorted([L])
+        sorted([L], key=lambda v: v % 3, reverse=bool([B])); list(s.q)
+        [v + [N] for v in [L] if v > 0]; [i * v for i, v in enumerate([L])]
+        [v - w for v, w in zip([L], [L])]; list(range([I] % 4))
         list(s.d.values()); list(reversed([L])); list(map(abs, [L])); [x.n for x in s.os]; list(s.ring)
     """,
-    "O": "s.o; s.p; o; s.os[0]; s.os[-1] @Part([N]); Special([I]); Job([N], m=[N]); Tight([N]); replace(s.p, n=[N]); ([O] if [B] else [O])",
-    "A": "None; s.any; s.phase @[N]; [T]; [L]; ([N], [L]); {[W]: [N]}; dict(a=[N]); Pair([N], [T]); [B]; {'x': [L], 'y': [N]}",
+    "O": """
+        s.o; s.p; o; s.os[0]; s.os[-1]
+        @Part([N]); Special([I]); Job([N], m=[N]); Tight([N])
+        replace(s.p, n=[N]); ([O] if [B] else [O])
+    """,
+    "A": """
+        None; s.any; s.phase
+        @[N]; [T]; [L]; ([N], [L]); {[W]: [N]}; dict(a=[N])
+        Pair([N], [T]); [B]; {'x': [L], 'y': [N]}
+    """,
 }
 STATEMENTS = """
-    s.n = [N]; s.m = [N]; s.k += [I]; s.n += 1; s.m += [N]; s.n *= 3; s.m = INFINITY; a = [N]; b = [N]; a += 1; a = s.n; b = s.m
-    s.n = s.k = [N]; a, b = b, a; s.n, s.m = s.m, s.n; a, b = [L][:2]; total += 1; self.size += 1; self.extra = [A]; s.any = [A]
-    xs = [L]; s.xs = [L]; s.ys = s.xs; xs += [[N]]; [L].append([N]); [L].extend([L][:2]); s.xs.pop(); s.xs.pop(0); [L].insert([I], [N])
-    s.xs.remove([N]); s.xs[0] = [N]; s.xs[-1] += 1; del s.xs[0]; del [L][4:]; s.ys[1:] = [L][:3]; [L].sort(key=lambda v: -v)
-    [L].reverse(); s.ys.clear(); s.q.append([N]); s.q.appendleft([N]); a = s.q.popleft(); s.q.extend(v for v in [L][:2]); s.q.rotate()
-    s.ring.append([N]); s.ring.extend([L]); heapq.heappush(s.heap, ([N], [I], [O])); s.any = heapq.heappop(s.heap)
-    s.d[[W]] = [N]; s.d[[W]] += 1; a = s.d.pop([W], 0); del s.d[[W]]; s.d.setdefault([W], [N]); s.d.update({[W]: [N]}); s.counts[[W]] += 1
-    s.word = [T]; s.phase = Phase.BUSY if [B] else Phase.IDLE; o = [O]; s.o = Special([I]); s.p = Job([N]); o.n += 1; [O].m = [N]
-    o.late = [N]; s.o.twice = [I]; s.os.append([O]); s.os = s.os[-3:]; s.any = [O]; s.any = Mortal(); s.os[0] = s.o
-    print([A], [T], s.o); print([N], end=""); s.rng.shuffle(s.xs); s.grid[0, [I] % 3] += [N]; s.whole[1] = [I] % 9; s.grid[1][0] = [N]
+    s.n = [N]; s.m = [N]; s.k += [I]; s.n += 1; s.m += [N]; s.n *= 3; s.m = INFINITY; a = [N]; b = [N]
+    a += 1; a = s.n; b = s.m
+    s.n = s.k = [N]; a, b = b, a; s.n, s.m = s.m, s.n; a, b = [L][:2]; total += 1; self.size += 1
+    self.extra = [A]; s.any = [A]
+    xs = [L]; s.xs = [L]; s.ys = s.xs; xs += [[N]]; [L].append([N]); [L].extend([L][:2]); s.xs.pop()
+    s.xs.pop(0); [L].insert([I], [N])
+    s.xs.remove([N]); s.xs[0] = [N]; s.xs[-1] += 1; del s.xs[0]; del [L][4:]; s.ys[1:] = [L][:3]
+    [L].sort(key=lambda v: -v)
+    [L].reverse(); s.ys.clear(); s.q.append([N]); s.q.appendleft([N]); a = s.q.popleft()
+    s.q.extend(v for v in [L][:2]); s.q.rotate()
+    s.ring.append([N]); s.ring.extend([L]); heapq.heappush(s.heap, ([N], [I], [O]))
+    s.any = heapq.heappop(s.heap)
+    s.d[[W]] = [N]; s.d[[W]] += 1; a = s.d.pop([W], 0); del s.d[[W]]; s.d.setdefault([W], [N])
+    s.d.update({[W]: [N]}); s.counts[[W]] += 1
+    s.word = [T]; s.phase = Phase.BUSY if [B] else Phase.IDLE; o = [O]; s.o = Special([I]); s.p = Job([N])
+    o.n += 1; [O].m = [N]
+    o.late = [N]; s.o.twice = [I]; s.os.append([O]); s.os = s.os[-3:]; s.any = [O]; s.any = Mortal()
+    s.os[0] = s.o
+    print([A], [T], s.o); print([N], end=""); s.rng.shuffle(s.xs); s.grid[0, [I] % 3] += [N]
+    s.whole[1] = [I] % 9; s.grid[1][0] = [N]
     assert [B] or [B], f"failed {a}"; s.any = os_call([N])
 """
 BLOCKS = (

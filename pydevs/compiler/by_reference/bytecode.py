@@ -20,11 +20,33 @@ OPERATORS = ("+", "-", "*", "/", "//", "%", "**", "<<", ">>", "&", "|", "^")
 COMPARISONS = ("<", "<=", "==", "!=", ">", ">=")
 UNARY = ("-", "+", "~", "abs")
 
-_OLD_OPERATORS = (
-    "ADD SUBTRACT MULTIPLY TRUE_DIVIDE FLOOR_DIVIDE MODULO POWER LSHIFT RSHIFT AND OR XOR".split()
-)
+_OLD_OPERATORS = [
+    "ADD",
+    "SUBTRACT",
+    "MULTIPLY",
+    "TRUE_DIVIDE",
+    "FLOOR_DIVIDE",
+    "MODULO",
+    "POWER",
+    "LSHIFT",
+    "RSHIFT",
+    "AND",
+    "OR",
+    "XOR",
+]
 _IGNORED = set(
-    "NOP RESUME PRECALL EXTENDED_ARG CACHE MAKE_CELL COPY_FREE_VARS GEN_START SETUP_FINALLY POP_BLOCK".split()
+    [
+        "NOP",
+        "RESUME",
+        "PRECALL",
+        "EXTENDED_ARG",
+        "CACHE",
+        "MAKE_CELL",
+        "COPY_FREE_VARS",
+        "GEN_START",
+        "SETUP_FINALLY",
+        "POP_BLOCK",
+    ]
 )
 _CONVERSIONS = (None, str, repr, ascii)
 JUMPS = ("jump", "jump_if_true", "jump_if_false", "next")

@@ -75,7 +75,7 @@ def replace(t: Explorer, arguments: list[Value], keywords: tuple[str, ...]) -> b
 
 
 def is_tuple_replacement(function: Any) -> bool:
-    """Only compiling by value has `_replace`. So that @compiled never refuses it, it counts as no certain exit."""
+    """Only compiling by value has `_replace`. It is no certain exit, so that @compiled never refuses it."""
     return (
         getattr(function, "__name__", None) == "_replace"
         and getattr(function, "__module__", None) == "collections"

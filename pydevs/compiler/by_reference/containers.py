@@ -204,7 +204,7 @@ def next_turn(t: Explorer, end: int) -> None:
 
 
 def make_text(t: Explorer, place: int, hook: int) -> None:
-    """Exchange a value on the stack for its text. Where that takes a method, the step is repeated after it."""
+    """Exchange a value on the stack for its text. If that takes a method, the step is then repeated."""
     value = t.frame.stack[place]
     if value.fact is not Fact.TEXT:
         calls.through_special_method(t, "__str__", [value], ("text", place), hook, repeats=True)

@@ -99,7 +99,7 @@ class Explorer:
 
     def enter(self, state: State) -> None:
         self.state, self.at = state, state.frames[-1].next
-        self.place = tuple((frame, frame.next - 1) for frame in state.frames[:-1]) + ((self.frame, self.at),)
+        self.place = (*((frame, frame.next - 1) for frame in state.frames[:-1]), (self.frame, self.at))
 
     @contextmanager
     def following(self, state: State) -> Iterator[None]:
@@ -119,7 +119,7 @@ class Explorer:
             self.queue()
 
     def queue(self) -> None:
-        """Ways are taken in the order of the code, so all that meet at a place are there before it is left."""
+        """Ways are taken in the code's order, so all that meet at a place are there before it is left."""
         self.state.tidy()
         key: list[float] = []
         for frame in self.state.frames:

@@ -212,7 +212,7 @@ _PAIRS: list[tuple[Any, Intrinsic]] = [
     *((getattr(math, name), _positional((1,), partial(_to_whole, name))) for name in ("floor", "ceil")),
     *(
         (getattr(math, name), _positional((1,), partial(_mathematical, name)))
-        for name in "sqrt fabs exp log log2 log10 sin cos tan".split()
+        for name in ["sqrt", "fabs", "exp", "log", "log2", "log10", "sin", "cos", "tan"]
     ),
     *((cls.append, _sequence_method(cls, "sequence_append", 0)) for cls in _SEQUENCES),
     *((cls.extend, _sequence_method(cls, "sequence_extend")) for cls in _SEQUENCES),

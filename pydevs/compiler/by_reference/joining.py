@@ -110,7 +110,7 @@ class Joiner:
         return result
 
     def _vary(self, state: State, vary: Callable[[Operand], Operand]) -> None:
-        """Exchange each operand that may differ from turn to turn of a loop, in an order that the shape fixes."""
+        """Exchange each operand that may differ between turns of a loop, in an order that the shape fixes."""
         done: dict[Value, Value] = {}
 
         def change(value: Value) -> Value:

@@ -161,7 +161,8 @@ define internal double @pydevs_NAME(double %x) alwaysinline {{
 
 
 def _load(type: str, result: str, pointer: str, offset: object) -> str:
-    return f"{result}.at = getelementptr i8, ptr {pointer}, i64 {offset}\n  {result} = load {type}, ptr {result}.at"
+    address = f"{result}.at = getelementptr i8, ptr {pointer}, i64 {offset}"
+    return f"{address}\n  {result} = load {type}, ptr {result}.at"
 
 
 def _library(unit: Unit) -> str:
@@ -189,7 +190,8 @@ def _declaration(name: str) -> str:
 def _effect(instruction: Instruction, number: int) -> str:
     _, operation, operands, detail = instruction
     if operation == "store":
-        return f"%s{number} = getelementptr i8, {operands[0]}, i64 {detail}\n  store {operands[1]}, ptr %s{number}"
+        address = f"%s{number} = getelementptr i8, {operands[0]}, i64 {detail}"
+        return f"{address}\n  store {operands[1]}, ptr %s{number}"
     if operation == "branch":
         return f"br {operands[0]}, label %{detail[0]}, label %{detail[1]}{_WEIGHTS[detail[2]]}"
     return f"br label %{detail}" if operation == "jump" else f"ret i32 {detail}"

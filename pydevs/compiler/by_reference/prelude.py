@@ -29,13 +29,13 @@ def get_input(inputs: Any, port: Any, default: Any = None, /) -> Any:
 def collect(items: Any) -> list[Any]:
     found = []
     for item in items:
-        found.append(item)  # noqa: PERF402
+        found.append(item)
     return found
 
 
 def extend(sequence: Any, items: Any) -> None:
     for item in items:
-        sequence.append(item)  # noqa: PERF402
+        sequence.append(item)
 
 
 def lesser(a: Any, b: Any, /) -> Any:
@@ -95,7 +95,7 @@ def _keys(items: list[Any], key: Any) -> list[Any]:
         return items
     keys = []
     for item in items:
-        keys.append(key(item))  # noqa: PERF401
+        keys.append(key(item))
     return keys
 
 

@@ -18,10 +18,10 @@ from pydevs import _core
 
 _OPERATIONS = _core.attempt_operations()
 _NUMPY_DRAWS = """
-    beta binomial chisquare choice exponential f gamma geometric gumbel hypergeometric integers laplace logistic
-    lognormal logseries negative_binomial normal pareto poisson power rand randint randn random random_sample
-    rayleigh standard_cauchy standard_exponential standard_gamma standard_normal standard_t triangular uniform
-    vonmises wald weibull zipf
+    beta binomial chisquare choice exponential f gamma geometric gumbel hypergeometric integers laplace
+    logistic lognormal logseries negative_binomial normal pareto poisson power rand randint randn random
+    random_sample rayleigh standard_cauchy standard_exponential standard_gamma standard_normal standard_t
+    triangular uniform vonmises wald weibull zipf
 """
 
 # What the extension reads.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from types import CodeType
@@ -82,7 +82,7 @@ class Frame:
 
     scope: Scope
     listing: Listing
-    identity: Hashable
+    identity: object
     variables: dict[str, Value]
     ending: tuple[str, Any] = ("value", None)
     carried: tuple[Value, ...] = ()

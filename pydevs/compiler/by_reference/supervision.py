@@ -40,7 +40,7 @@ class _Knowledge:
         self.cost = _TO_COMPILE
 
     def forget_changes(self) -> None:
-        """A place where something has changed asks for one translation in a simulation, and has no callees."""
+        """A place where something has changed has no callees. It gets one translation in a simulation."""
         self.lessons = {key: callees for key, callees in self.lessons.items() if callees}
 
 
@@ -48,7 +48,7 @@ _by_class: dict[type, _Knowledge] = {}
 
 
 def _knowledge_of(cls: type) -> _Knowledge:
-    known = _by_class[cls] = _by_class.pop(cls, None) or _Knowledge()
+    known = _by_class[cls] = _by_class.pop(cls, _Knowledge())
     if len(_by_class) > _MOST_CLASSES:
         del _by_class[next(iter(_by_class))]
     return known
@@ -84,7 +84,7 @@ class Supervisor(_core.ClassCode):
         self._reasons.clear()
 
     def _translate(self, sample: object, at_stake: float | None) -> None:
-        """With that many seconds to be saved, if that is enough. Large code is optimised only if that pays too."""
+        """If the seconds at stake are enough, or None. Large code is optimised only if that pays too."""
         known = self._known
         try:
             from pydevs.compiler.by_reference import loading
@@ -152,12 +152,12 @@ class Supervisor(_core.ClassCode):
         return is_wanted and self._failure is None and len(self._installed) < _MOST_TRANSLATIONS
 
     def _at_stake(self, time: float, horizon: float) -> float:
-        """The seconds that are still to be spent in Python. Where the run's end is not known, the past tells."""
+        """The seconds still to be spent in Python. Where the run's end is not known, the past tells."""
         owed, first = self._known.owed, self._first_time
         if first is None or time <= first or horizon == math.inf or self._spent < _LEAST_EVIDENCE:
             return owed / 2
         to_come = min(owed, self._spent) * min((horizon - time) / (time - first), _BOLDEST_FORECAST)
-        return to_come + max(owed - self._spent, 0)  # earlier runs of the class suggest later ones
+        return to_come + max(owed - self._spent, 0)  # earlier runs suggest later ones
 
     def _drop_hopeless(self) -> None:
         """An attempt that gives up is wasted."""
@@ -175,14 +175,14 @@ class Supervisor(_core.ClassCode):
         return [tuple(now - then for now, then in zip(*pair, strict=True)) for pair in pairs]
 
     def outcome(self) -> Outcome:
-        """A class counts as compiled if machine code makes at least half of its calls, and of its transitions."""
+        """It counts as compiled if machine code makes half of its calls, and half of its transitions."""
         counts = self._counts()
         margins = [attempted - given_up - in_python for attempted, given_up, in_python in counts]
         reason = self._failure
         if reason is None and not self._installed:
             reason = f"{class_place(self._cls)}: the run has been too short to repay compiling"
         elif reason is None and min(sum(margins), sum(margins[callback] for callback in _TRANSITIONS)) < 0:
-            hidden = "its callbacks are set on instances or are no plain functions, or it takes over attribute access"
+            hidden = "its callbacks are no plain methods of the class, or it takes over attribute access"
             reason = (
                 self._reasons.most_common(1)[0][0] if self._reasons else f"{class_place(self._cls)}: {hidden}"
             )
