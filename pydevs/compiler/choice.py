@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import linecache
 import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydevs import _core
+from pydevs.compiler.by_reference.supervision import Supervisor, translate
 from pydevs.compiler.report import Outcome, class_place, place_text
 from pydevs.support.errors import DEVSException
-
-if TYPE_CHECKING:
-    from pydevs.compiler.by_reference.supervision import Supervisor
 
 BY_REFERENCE, ON_TRIAL, BY_VALUE = range(3)  # Lane in csrc/python/engine/lanes.h
 OFF, PATIENT, EAGER = "off", "on", "eager"
@@ -40,7 +38,6 @@ def why_not_by_value(model: Any, classic: bool) -> str | None:
 
 def _insist(model: Any) -> None:
     from pydevs.compiler import machine_code
-    from pydevs.compiler.by_reference.supervision import translate
 
     machine_code.require_llvm()
     name = type(model).__name__
@@ -92,8 +89,6 @@ class Chooser:
         if dossier is None and self.mode == OFF:
             return None
         if cls not in self._supervisors:
-            from pydevs.compiler.by_reference.supervision import Supervisor
-
             if dossier is not None and not dossier.programs.get("accepted"):
                 if why_not_by_value(model, self.classic) is not None:
                     _insist(model)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 from pydevs.support.errors import DEVSException
@@ -23,7 +24,5 @@ def require(module: str, extra: str) -> Any:
 
 def check_installed(library: str, extra: str) -> None:
     """As `require`, but without the time that an import takes."""
-    from importlib.util import find_spec
-
     if find_spec(library) is None:
         require(library, extra)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from pydevs import INFINITY, AtomicDEVS, CoupledDEVS, DEVSException, Port, Simulator, compiled
 from tests.helpers.compiled_support import native, python
-from tests.helpers.random_programs import describe
+from tests.helpers.everyday_programs import describe
 from tests.helpers.toys import error_text, run
 
 

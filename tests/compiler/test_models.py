@@ -151,12 +151,17 @@ def test_large_models_end_as_in_pythonpdevs(name):
     assert workload.outcome() == expected
 
 
-def test_runs_leak_nothing():
+def test_runs_leak_nothing(monkeypatch):
+    monkeypatch.setenv("PYDEVS_COMPILE", "eager")  # or compiling would fall among the measured runs
+
     def once():
         for classic in (False, True):
-            run(Network(0, native, classic, transfers=True), 10, classic=classic)
+            run(Network(0, native, classic), 10, classic=classic)
+            run(Network(0, python, classic, transfers=True), 10, classic=classic)
+        sys._clear_type_cache()  # it holds the names that were looked up
         gc.collect()
 
+    once()
     once()
     tracemalloc.start()
     once()

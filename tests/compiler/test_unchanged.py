@@ -17,7 +17,7 @@ from pydevs import AtomicDEVS, CoupledDEVS, DEVSException, Simulator
 from pydevs.compiler.by_reference import bytecode, llvm_text, translation
 from pydevs.distributed.testing import use_test_network
 from pydevs.examples.phold import PHOLD
-from tests.helpers.random_programs import describe
+from tests.helpers.everyday_programs import describe
 
 STEP = 1
 log = logging.getLogger("quiet")

@@ -34,20 +34,18 @@ _OLD_OPERATORS = [
     "OR",
     "XOR",
 ]
-_IGNORED = set(
-    [
-        "NOP",
-        "RESUME",
-        "PRECALL",
-        "EXTENDED_ARG",
-        "CACHE",
-        "MAKE_CELL",
-        "COPY_FREE_VARS",
-        "GEN_START",
-        "SETUP_FINALLY",
-        "POP_BLOCK",
-    ]
-)
+_IGNORED = {
+    "NOP",
+    "RESUME",
+    "PRECALL",
+    "EXTENDED_ARG",
+    "CACHE",
+    "MAKE_CELL",
+    "COPY_FREE_VARS",
+    "GEN_START",
+    "SETUP_FINALLY",
+    "POP_BLOCK",
+}
 _CONVERSIONS = (None, str, repr, ascii)
 JUMPS = ("jump", "jump_if_true", "jump_if_false", "next")
 _ENDS = ("jump", "return", "raise", "unknown")

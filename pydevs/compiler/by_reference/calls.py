@@ -220,7 +220,7 @@ def _hooks(t: Explorer, name: str, owner: Value, hook: int) -> list[FunctionType
     elif hook != SPECIAL and member is object.__str__:
         member = guesses.member_of(cls, "__repr__")
     found = [member, *(lesson.callable for lesson in t.lessons() if lesson.is_bound)]
-    return [function for function in dict.fromkeys(filter(is_taken_in, found))]
+    return list(dict.fromkeys(filter(is_taken_in, found)))
 
 
 def through_special_method(
@@ -231,7 +231,7 @@ def through_special_method(
     hook: int = SPECIAL,
     repeats: bool = False,
 ) -> None:
-    """Follow the ways on which the first argument's class has a Python function for this. The way goes on if not."""
+    """Follow the ways on which the first argument's class has a Python function for this, and go on."""
     owner = arguments[0]
     functions = _hooks(t, name, owner, hook) if owner.kind is Kind.OBJECT else []
     found = t.call("find_hook", t.unit.site(name), owner.word, whole(hook)) if functions else NULL

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
+from enum import EnumMeta
 from typing import Any
 
-from pydevs.compiler.by_reference import calls, guesses
+from pydevs.compiler.by_reference import calls, guesses, prelude
 from pydevs.compiler.by_reference.boxing import as_object, from_pointer
 from pydevs.compiler.by_reference.explorer import CHANGED, Explorer, GiveUp
 from pydevs.compiler.by_reference.state import Fact, Value
@@ -15,6 +16,8 @@ _MOST_CLASSES = 3
 
 def is_constructed(cls: Any) -> bool:
     """Whether it is a class whose instances compiled code can make."""
+    if type(cls) is EnumMeta:
+        return bool(cls.__members__)
     if not guesses.is_class(cls) or guesses.member_of(type(cls), "__call__") is not vars(type)["__call__"]:
         return False
     new, init = guesses.member_of(cls, "__new__"), guesses.member_of(cls, "__init__")
@@ -29,6 +32,9 @@ def is_constructed(cls: Any) -> bool:
 
 
 def construct(t: Explorer, cls: Any, arguments: list[Value], keywords: tuple[str, ...]) -> None:
+    if type(cls) is EnumMeta:
+        calls.enter_own(t, prelude.member_with, [t.constant(cls), *arguments], keywords)
+        return
     pointer, init = t.unit.constant(cls), guesses.member_of(cls, "__init__")
     if issubclass(cls, tuple):
         function, first = guesses.member_of(cls, "__new__").__func__, t.constant(cls)

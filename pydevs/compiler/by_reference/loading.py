@@ -8,7 +8,8 @@ from pydevs import _core
 from pydevs.compiler import machine_code
 from pydevs.compiler.by_reference import dispatch, llvm_text, rules, translation
 from pydevs.compiler.by_reference.explorer import CHANGED, Callee
-from pydevs.compiler.by_reference.form import Exit, Unit
+from pydevs.compiler.by_reference.form import Exit
+from pydevs.compiler.by_reference.form import Unit as Unit
 from pydevs.compiler.by_reference.guesses import is_class
 
 _FAILURES: dict[object, str] = {

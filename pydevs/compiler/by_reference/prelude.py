@@ -26,6 +26,10 @@ def get_input(inputs: Any, port: Any, default: Any = None, /) -> Any:
     return inputs[port] if port in inputs else default  # noqa: SIM401
 
 
+def member_with(enumeration: Any, value: Any, /) -> Any:
+    return enumeration._value2member_map_[value]
+
+
 def collect(items: Any) -> list[Any]:
     found = []
     for item in items:

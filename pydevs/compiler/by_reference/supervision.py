@@ -11,8 +11,7 @@ from pydevs import _core
 from pydevs.compiler.report import Outcome, class_place, place_text
 
 if TYPE_CHECKING:
-    from pydevs.compiler.by_reference.form import Unit
-    from pydevs.compiler.by_reference.loading import Loaded
+    from pydevs.compiler.by_reference.loading import Loaded, Unit
 
 _CALLBACKS = range(5)
 _TRANSITIONS = (1, 2, 3)

@@ -2,7 +2,7 @@ from collections import Counter
 
 import pytest
 
-from tests.helpers.random_programs import check
+from tests.helpers.everyday_programs import check
 
 
 def assert_agree(seeds):
