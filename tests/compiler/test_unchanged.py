@@ -11,6 +11,7 @@ import sys
 import threading
 import weakref
 
+import numpy as np
 import pytest
 
 from pydevs import AtomicDEVS, CoupledDEVS, DEVSException, Simulator
@@ -198,6 +199,34 @@ def test_ctrl_c_ends_an_endless_loop():
         for timer in timers:
             timer.cancel()
         signal.signal(signal.SIGINT, handler)
+
+
+def test_an_error_of_a_signal_handler_is_not_lost():
+    def transition(self):
+        return len(str(self.numbers))  # which runs handlers, in C
+
+    def ring(*_):
+        raise TimeoutError
+
+    simulator = Simulator(ticker(transition)(numbers=list(range(20_000))))
+    simulator.setTerminationTime(5000)
+    simulator.step()
+    handler = signal.signal(signal.SIGVTALRM, ring)
+    try:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.02)
+        with pytest.raises(TimeoutError):
+            simulator.simulate()
+    finally:
+        signal.signal(signal.SIGVTALRM, handler)
+
+
+def test_an_error_of_numpy_is_raised_by_python():
+    def transition(self):
+        return self.dice.exponential(self.state - 1)
+
+    with pytest.raises(ValueError, match="scale") as caught:
+        simulated(ticker(transition)(dice=np.random.default_rng(1)))
+    assert "transition" in [entry.name for entry in caught.traceback]
 
 
 @pytest.mark.parametrize("way", ["ranks", "threads", "fork"])

@@ -67,7 +67,8 @@ class Waiter(Toy):
 @pytest.mark.filterwarnings("ignore::pydevs.DEVSWarning")  # about the list of loops
 @pytest.mark.parametrize("loop", [spin, spin_and_swallow])
 @pytest.mark.parametrize("method", ["outputFnc", "intTransition"])
-def test_a_loop_on_a_state_that_a_straggler_undoes(method, loop, capsys):
+def test_a_loop_on_a_state_that_a_straggler_undoes(method, loop, capsys, monkeypatch):
+    monkeypatch.delenv("PYDEVS_COMPILE", raising=False)  # an attempt would take its entry in `loops` back
     Waiter.loops.clear()
     for seed in range(4):
         waiter, word = Waiter(method, loop), timer("word", 9.99)

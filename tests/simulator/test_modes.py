@@ -198,6 +198,7 @@ def documented():
 
 @pytest.mark.parametrize(("feature", "mode", "promised"), documented())
 def test_the_table_is_true(feature, mode, promised, tmp_path, monkeypatch):
+    monkeypatch.delenv("PYDEVS_COMPILE", raising=False)
     monkeypatch.chdir(tmp_path)
     trial = Trial(mode)
     with warnings.catch_warnings(record=True) as warned:

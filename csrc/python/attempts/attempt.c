@@ -1,6 +1,8 @@
 /* How an attempt ends, and what bounds its time and memory. */
 #include "python/attempts/attempt.h"
 
+#include <frameobject.h>
+
 #include "python/objects/copier.h"
 
 enum {
@@ -28,6 +30,15 @@ void attempt_pause_collector(Attempt *attempt)
     attempt->has_extras = true;
 }
 
+void attempt_note_effort(Attempt *attempt, size_t items)
+{
+    attempt->fuel -= (int64_t)items;
+    if (attempt->fuel > 0)
+        return;
+    attempt->fuel = 1; /* a loop polls at its next turn */
+    attempt->has_extras = attempt->wants_poll = true;
+}
+
 PyObject *keep_bulk(Attempt *attempt, PyObject *object)
 {
     if (!keep(attempt, object))
@@ -45,6 +56,7 @@ PyObject *keep_bulk(Attempt *attempt, PyObject *object)
     attempt->has_extras = true;
     bool is_first = attempt->bulk <= LARGEST_BULK;
     attempt->bulk += size;
+    attempt_note_effort(attempt, size);
     return is_first ? object : give_up(attempt, PyExc_MemoryError);
 }
 
@@ -121,6 +133,7 @@ static void drop_extras(Attempt *attempt)
     attempt->has_extras = attempt->flushes = false;
     attempt->bulk = attempt->preserved.count = 0;
     attempt->first_polled = 0;
+    attempt->fuel = attempt->wants_poll ? TURNS_BETWEEN_POLLS : attempt->fuel;
     if (!attempt->paused_collector)
         return;
     attempt->paused_collector = false;
@@ -180,7 +193,7 @@ static int write_printed(Attempt *attempt)
     int status = file && text;
     if (status && file != Py_None) {
         if (discard(call_method_with(file, constants.write, text)) < 0)
-            status = is_plain_file(file) ? 0 : -1;
+            status = is_plain_file(file) && PyErr_ExceptionMatches(PyExc_Exception) ? 0 : -1;
         else if (attempt->flushes && discard(call_method(file, constants.flush)) < 0)
             status = -1;
     }
@@ -214,12 +227,29 @@ int attempt_commit(Attempt *attempt)
     return status;
 }
 
+/* Some of Python's C functions run signal handlers, whose errors a second call would not meet again. numpy's
+ * own errors have tracebacks too, but into Cython's files. */
+static bool came_from_python(PyObject *traceback)
+{
+    if (!traceback || !PyTraceBack_Check(traceback))
+        return false;
+    PyCodeObject *code = PyFrame_GetCode(((PyTracebackObject *)traceback)->tb_frame);
+    const char *file = PyUnicode_AsUTF8(code->co_filename), *ending = file ? strrchr(file, '.') : NULL;
+    bool is_cython = ending && !strcmp(ending, ".pyx");
+    PyErr_Clear();
+    Py_DECREF(code);
+    return !is_cython;
+}
+
 int attempt_undo(Attempt *attempt)
 {
     PyObject *type, *error, *traceback;
-    if (PyErr_Occurred() && PyErr_ExceptionMatches(PyExc_Exception))
-        PyErr_Clear();
     PyErr_Fetch(&type, &error, &traceback);
+    if (type && PyErr_GivenExceptionMatches(type, PyExc_Exception) && !came_from_python(traceback)) {
+        Py_CLEAR(type);
+        Py_CLEAR(error);
+        Py_CLEAR(traceback);
+    }
     attempt_pause_collector(attempt);
     for (size_t i = attempt->changes.count; i > 0; i--) {
         const Mutation *change = &attempt->changes.items[i - 1];

@@ -137,6 +137,8 @@ static inline void note_mutation(Attempt *attempt, Mutation change)
 
 /* Before making a container, since a collection could run the user's finalizers. */
 void attempt_pause_collector(Attempt *attempt);
+/* For work on that many items, so that signals are heard soon after slow attempts. */
+void attempt_note_effort(Attempt *attempt, size_t items);
 /* As `keep`, for what may be large. */
 PyObject *keep_bulk(Attempt *attempt, PyObject *object);
 /* Notes the bytes of a random generator. */
@@ -144,7 +146,7 @@ int attempt_preserve(Attempt *attempt, PyObject *generator);
 int attempt_poll(Attempt *attempt);
 /* Returns 1 if the changes stand, 0 if they are to be undone, and -1 if they stand but printing failed. */
 int attempt_commit(Attempt *attempt);
-/* Clears the exception, unless it is one like KeyboardInterrupt; then it returns -1. */
+/* Clears the exception, unless a signal's handler raised it; then it returns -1. */
 int attempt_undo(Attempt *attempt);
 int attempt_learn(Attempt *attempt, PyObject *known);
 void attempt_clear(Attempt *attempt);

@@ -66,7 +66,7 @@ static inline int open_inputs(EngineObject *engine, ModelObject *model, uint32_t
 static int show_inputs(EngineObject *engine, ModelObject *model)
 {
     Attempt *attempt = &engine->attempt;
-    if (!attempt->inlet || model->my_input)
+    if (!attempt->inlet || (attempt->inputs && model->my_input))
         return 0;
     PyObject *inputs = inputs_dict(attempt);
     int status = attempt_undo(attempt); /* there is nothing to undo, but the collector was paused */
@@ -127,16 +127,15 @@ static __attribute__((noinline)) Outcome hand_back(EngineObject *engine, ModelOb
 {
     Attempt *attempt = &engine->attempt;
     ClassCode *code = model->code;
-    PyObject *culprit = Py_XNewRef(exit && PyErr_Occurred() ? PyErr_Occurred() : attempt->culprit);
+    PyObject *culprit = !exit ? NULL : Py_XNewRef(PyErr_Occurred() ? PyErr_Occurred() : attempt->culprit);
     bool is_bound = attempt->culprit_is_bound;
     attempt->culprit_is_bound = false;
     int status = exit ? attempt_undo(attempt) : 0;
     code->given_up[callback] += exit != 0;
     code->in_python[callback]++;
     if (status == 0 && --code->countdown < 0)
-        status = review(engine, model, exit, exit ? culprit : NULL, is_bound);
+        status = review(engine, model, exit, culprit, is_bound);
     Py_XDECREF(culprit);
-    attempt->culprit = NULL;
     return status < 0 || show_inputs(engine, model) < 0 ? FAILED : LEFT_TO_PYTHON;
 }
 
@@ -148,7 +147,6 @@ static __attribute__((noinline)) Outcome end_slowly(EngineObject *engine, ModelO
 {
     Attempt *attempt = &engine->attempt;
     int committed = attempt_commit(attempt);
-    attempt->culprit = committed ? NULL : attempt->culprit;
     if (committed > 0 && !attempt->wants_poll)
         return DONE;
     attempt->wants_poll = false;
@@ -170,6 +168,7 @@ static ALWAYS_INLINE Outcome attempt_call(EngineObject *engine, ModelObject *mod
     if (UNLIKELY(!entry))
         return hand_back(engine, model, callback, 0);
     code->attempted[callback]++;
+    attempt->culprit = NULL;
     int exit = entry(attempt, model);
     if (UNLIKELY(exit))
         return hand_back(engine, model, callback, exit);

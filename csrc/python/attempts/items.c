@@ -185,6 +185,7 @@ Py_ssize_t find_item(Attempt *attempt, PyObject *sequence, PyObject *item)
         if (!(sequence = keep_bulk(attempt, PySequence_List(sequence))))
             return -2;
     }
+    attempt_note_effort(attempt, (size_t)Py_SIZE(sequence));
     for (Py_ssize_t i = 0; i < Py_SIZE(sequence); i++) {
         int same = is_same_item(attempt, PySequence_Fast_GET_ITEM(sequence, i), item);
         if (same)

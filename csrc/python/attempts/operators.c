@@ -29,6 +29,7 @@ static bool holds_plain_data(Attempt *attempt, PyObject *object, int depth)
     }
     attempt_pause_collector(attempt);
     PyObject *items = is_dict(attempt, object) ? PyDict_Items(object) : PySequence_Fast(object, "");
+    attempt_note_effort(attempt, items ? (size_t)PySequence_Fast_GET_SIZE(items) : 0);
     bool is_plain = items && !Py_IS_TYPE(object, (PyTypeObject *)attempt->known.defaultdict);
     for (Py_ssize_t i = 0; is_plain && i < PySequence_Fast_GET_SIZE(items); i++)
         is_plain = holds_plain_data(attempt, PySequence_Fast_GET_ITEM(items, i), depth + 1);

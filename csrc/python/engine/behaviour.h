@@ -25,7 +25,7 @@ void python_end_advance(EngineObject *engine, ModelObject *model);
 /* Sends what outputFnc returned. It takes over `outputs`, which is NULL after a failure. */
 int python_emit(EngineObject *engine, ModelObject *model, PyObject *outputs);
 /* The same for one message on one port. It takes over both. */
-int python_emit_message(EngineObject *engine, ModelObject *model, PyObject *port, PyObject *message);
+int python_emit_message(EngineObject *engine, ModelObject *model, PyObject *key, PyObject *message);
 
 int python_save(void *model, Kernel *kernel, void **saved);
 int python_restore(void *model, Kernel *kernel, void *saved);
