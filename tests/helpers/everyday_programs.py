@@ -118,7 +118,7 @@ EXPRESSIONS = {
         spread([N], 1, scale=[I]); Pair([N], b=2).a
         min([L], key=lambda v: -v, default=0); sum(v * a for v in [L]); (lambda v, w=b: v + w)([N])
         next(evens([L]), -1)
-        (c := [N]) + c; getattr([O], "late", 3); s.phase.value; [P] ** 0.5; self.time_last[0]; True
+        getattr([O], "late", 3); s.phase.value; [P] ** 0.5; self.time_last[0]; True
         max(x.n for x in s.os)
     """,
     "I": """
@@ -168,7 +168,7 @@ EXPRESSIONS = {
 STATEMENTS = """
     s.n = [N]; s.m = [N]; s.k += [I]; s.n += 1; s.m += [N]; s.n *= 3; s.m = INFINITY; a = [N]; b = [N]
     a += 1; a = s.n; b = s.m
-    s.n = s.k = [N]; a, b = b, a; s.n, s.m = s.m, s.n; a, b = [L][:2]; total += 1; self.size += 1
+    s.n = s.k = (c := [N]) + c; a, b = b, a; s.n, s.m = s.m, s.n; a, b = [L][:2]; total += 1; self.size += 1
     self.extra = [A]; s.any = [A]
     xs = [L]; s.xs = [L]; s.ys = s.xs; xs += [[N]]; [L].append([N]); [L].extend([L][:2]); s.xs.pop()
     s.xs.pop(0); [L].insert([I], [N])
