@@ -61,17 +61,6 @@ static int assign_all(EngineObject *engine)
     return 0;
 }
 
-/* An exception that is set stands. */
-static int assign_all_again(EngineObject *engine)
-{
-    PyObject *type, *error, *traceback;
-    PyErr_Fetch(&type, &error, &traceback);
-    int status = assign_all(engine);
-    if (type)
-        PyErr_Restore(type, error, traceback);
-    return status;
-}
-
 PyObject *lanes_use_compiler(PyObject *self, PyObject *args)
 {
     EngineObject *engine = (EngineObject *)self;
@@ -90,7 +79,10 @@ PyObject *lanes_use_compiler(PyObject *self, PyObject *args)
     if (status < 0) {
         Py_CLEAR(engine->compiler);
         engine->lane = LANE_BY_REFERENCE;
-        assign_all_again(engine);
+        PyObject *type, *error, *traceback;
+        PyErr_Fetch(&type, &error, &traceback);
+        assign_all(engine);
+        PyErr_Restore(type, error, traceback);
     }
     Py_XDECREF(answers);
     return none_unless_failed(engine_leave(engine, status));
@@ -115,6 +107,7 @@ PyObject *lanes_samples(PyObject *self, PyObject *unused)
 typedef struct {
     Stamp last, next;
     double exact_next;
+    const Behaviour *behaviour;
 } SavedClocks;
 
 typedef struct {
@@ -152,7 +145,8 @@ static int begin_trial(EngineObject *engine, Trial *trial)
         return no_memory();
     for (uint32_t i = 0; i < kernel->slot_count; i++) {
         const Atomic *atomic = kernel_atomic(kernel, i);
-        trial->clocks[i] = (SavedClocks){atomic->last, kernel_due(kernel, atomic), atomic->exact_next};
+        trial->clocks[i] =
+            (SavedClocks){atomic->last, kernel_due(kernel, atomic), atomic->exact_next, atomic->behaviour};
         if (model_in(engine, i))
             use_table(model_in(engine, i), &dormant_behaviour);
     }
@@ -190,9 +184,12 @@ static int take_back(EngineObject *engine, const Trial *trial)
 static int end_trial(EngineObject *engine, Trial *trial)
 {
     engine->native.is_on_trial = false;
-    free(trial->clocks);
     int status = native_unload_all(engine);
-    return assign_all_again(engine) < 0 ? -1 : status;
+    for (uint32_t i = 0; i < engine->kernel.slot_count; i++)
+        if (model_in(engine, i))
+            use_table(model_in(engine, i), trial->clocks[i].behaviour);
+    free(trial->clocks);
+    return status;
 }
 
 /* Tells the compiler why, and clears the failure. */

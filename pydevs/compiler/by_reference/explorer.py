@@ -7,6 +7,7 @@ declared type, and a list that never leaves the callback needs no object.
 from __future__ import annotations
 
 import heapq
+import sysconfig
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import count
@@ -35,6 +36,7 @@ CHANGED = "a function, a class or the type of a value is not the one that it was
 
 _MOST_STEPS, _MOST_COLD_STEPS = 3000, 300
 _OWN_FOLDER = __file__.removesuffix("explorer.py")
+_LIBRARIES = (_OWN_FOLDER, "<frozen", "<string>", *map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
 _LARGEST_INT = 2**63 - 1
 
 
@@ -267,13 +269,20 @@ class Explorer:
 
     def exit(self, reason: str | None, is_certain: bool) -> str:
         frame, at = self._users_place()[0]
+        is_call = frame.listing.steps[at].name == "call"
+        own = [
+            (one, index) for one, index in self.place if not one.scope.code.co_filename.startswith(_LIBRARIES)
+        ]
+        if own and own[-1][0] is not frame:  # users look for their own line
+            reason = reason if reason in (None, CHANGED) else f"{reason}, in {frame.scope.code.co_name}"
+            frame, at = own[-1]
         found = Exit(
             frame.scope.code.co_filename,
             frame.listing.steps[at].line,
             reason,
             is_certain,
             self._key(),
-            frame.listing.steps[at].name == "call",
+            is_call,
         )
         if found not in self._exit_labels:
             self.unit.exits.append(found)
