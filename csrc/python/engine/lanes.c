@@ -140,7 +140,7 @@ static int begin_trial(EngineObject *engine, Trial *trial)
                      kernel->steps,
                      kernel->transitions,
                      kernel->advance_has_vanished,
-                     malloc((kernel->slot_count + 1) * sizeof(SavedClocks))};
+                     calloc(kernel->slot_count + 1, sizeof(SavedClocks))};
     if (!trial->clocks)
         return no_memory();
     for (uint32_t i = 0; i < kernel->slot_count; i++) {
