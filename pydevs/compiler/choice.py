@@ -72,7 +72,7 @@ class Chooser:
         """Without a lane, it is by value on trial if all classes allow that."""
         if lane is None:
             samples = list(engine.samples().values())
-            reasons = [why_not_by_value(model, self.classic) for model in samples]
+            reasons = (why_not_by_value(model, self.classic) for model in samples)
             self.why_by_reference = next(filter(None, reasons), None)
             lane = ON_TRIAL if samples and self.why_by_reference is None else BY_REFERENCE
         self.lane = lane

@@ -87,8 +87,8 @@ def simulate(run: Run, cluster: Cluster | None) -> None:
 
 
 def simulate_on_threads(run: Run) -> None:
-    for atomic in run.atomics():
-        if not is_compiled(atomic) and mode_of(run) == OFF:
+    for atomic in run.atomics() if mode_of(run) == OFF else ():
+        if not is_compiled(atomic):
             raise DEVSException(
                 f"setThreads needs compiled atomic models, but {name_of(atomic)} is not one; "
                 f"decorate its class {type(atomic).__name__} with @pydevs.compiled, or use setRanks"
