@@ -51,7 +51,9 @@ def is_taken_in(function: object) -> bool:
 
 
 def scope_of(function: FunctionType) -> Scope:
-    return Scope(function.__code__, function.__globals__, function.__builtins__)  # type: ignore[attr-defined]
+    # mypy knows this attribute on a first run, but loses it in its cache.
+    builtins = function.__builtins__  # type: ignore[attr-defined, unused-ignore]
+    return Scope(function.__code__, function.__globals__, builtins)
 
 
 def is_like(t: Explorer, pointer: Operand, function: FunctionType) -> Operand:
