@@ -1,8 +1,11 @@
-/* What the saver's walk makes. Only saver.c and snapshot.c see it. */
+/* What the saver's walk makes. Only saver.c, restorer.c and snapshot.c see it. */
 #ifndef PYDEVS_SAVED_H
 #define PYDEVS_SAVED_H
 
+#include "python/models/model.h"
 #include "python/objects/saver.h"
+
+enum { MODEL_FIELDS = 5, MOST_PAIRS = 64 };
 
 typedef enum Kind {
     KIND_MODEL,
@@ -25,6 +28,13 @@ typedef struct Saved {
 static inline PyObject **values_of(Saved *saved)
 {
     return (PyObject **)(saved->objects + saved->object_count);
+}
+
+static inline PyObject **model_field(ModelObject *model, size_t index)
+{
+    PyObject **const fields[MODEL_FIELDS] = {&model->state, &model->elapsed, &model->my_output,
+                                             &model->output_port, &model->name};
+    return fields[index];
 }
 
 /* Lists what an object reaches in the saver's vectors. Returns 0, -1, or 1 on meeting something opaque. In

@@ -42,6 +42,13 @@ static inline RankObject *rank_of(SyncHost *host)
     return (RankObject *)((uintptr_t)host - offsetof(RankObject, host));
 }
 
+/* host.c */
+
+/* Sets the host's hooks, but for the scribe's. */
+void host_begin(RankObject *self);
+/* Does beforehand all that needs the GIL, and finds out whether anything is left. */
+int host_prepare_thread(RankObject *self, const SyncOptions *options);
+
 /* scribe.c: takes notes on the work, which `sync` holds as its effects */
 
 /* Sets the host's hooks for what is watched and recorded. Tells whether each transition needs a deed. */
