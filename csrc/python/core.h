@@ -20,6 +20,8 @@ typedef struct PortObject PortObject;
     X(copy)                                                                                                  \
     X(elapsed)                                                                                               \
     X(extTransition)                                                                                         \
+    X(full_name)                                                                                             \
+    X(name)                                                                                                  \
     X(getImminent)                                                                                           \
     X(getModelFullName)                                                                                      \
     X(getModelName)                                                                                          \
@@ -80,6 +82,8 @@ typedef struct PortObject PortObject;
 
 enum { SHARED_INTS = 257 }; /* Python has one object for each int below this */
 
+typedef enum NameKind { NAME_OF_MODEL, NAME_IN_FULL, NAME_OF_PORT, NAME_KINDS } NameKind;
+
 /* Owned, and never changed after the import. */
 typedef struct Constants {
 #define DECLARE_NAME(name) PyObject *name;
@@ -88,7 +92,8 @@ typedef struct Constants {
     PyObject *zero, *no_arguments, *space, *newline;
     PyObject *shared_ints[SHARED_INTS];
     PyObject *devs_exception, *copy_by_pickle, *shape_of, *shape_hooks;
-    PyTypeObject *compiled_state; /* the descriptor that stands for `state` in a compiled class */
+    PyObject *name_getters[NAME_KINDS]; /* the package's own methods */
+    PyTypeObject *compiled_state;       /* the descriptor that stands for `state` in a compiled class */
     PyObject *guarded_set; /* the __setattr__ of models while ranks guard them; made when first needed */
 } Constants;
 

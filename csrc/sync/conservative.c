@@ -50,18 +50,10 @@ static void forget(EventVector *events)
         parcel_free(events->items[--events->count].parcel);
 }
 
-static void discard_saved(Foresight *foresight, const Atomic *atomic)
-{
-    if (foresight->saved)
-        atomic->behaviour->discard(foresight->saved);
-    foresight->saved = NULL;
-}
-
-static void stop_being_ahead(Foresight *foresight, const Atomic *atomic)
+static void stop_being_ahead(Foresight *foresight, Process *process)
 {
     foresight->ahead = false;
-    if (!atomic->behaviour->refresh)
-        discard_saved(foresight, atomic);
+    saving_return(process, &foresight->saved);
 }
 
 static int undo_early_output(Sync *sync, Atomic *atomic)
@@ -70,7 +62,7 @@ static int undo_early_output(Sync *sync, Atomic *atomic)
     forget(&foresight->held);
     effects_undo(sync, &sync->processes[atomic->index], foresight->foreseen, PHASE_OUTPUT);
     int status = atomic->behaviour->restore(atomic->model, sync->kernel, foresight->saved);
-    stop_being_ahead(foresight, atomic);
+    stop_being_ahead(foresight, &sync->processes[atomic->index]);
     return status < 0 ? kernel_fail(sync->kernel, FAULT_HOST, atomic, 0) : 0;
 }
 
@@ -159,7 +151,8 @@ static void stop(Sync *sync)
         return;
     for (uint32_t i = 0; self->foresights && i < sync->kernel->slot_count; i++) {
         Foresight *foresight = &self->foresights[i];
-        discard_saved(foresight, sync->processes[i].atomic);
+        if (foresight->saved)
+            stop_being_ahead(foresight, &sync->processes[i]);
         forget(&foresight->sent);
         forget(&foresight->held);
         VECTOR_FREE(foresight->sent);
@@ -241,7 +234,7 @@ static int release_held(Sync *sync, Process *process)
     if (UNLIKELY(foresight->tallies.count) && count_outgoing(sync, process, foresight->tallies) < 0)
         return -1;
     forget(&foresight->sent);
-    stop_being_ahead(foresight, process->atomic);
+    stop_being_ahead(foresight, process);
     process->output_done = true;
     return queue_refresh(sync, process);
 }
@@ -332,16 +325,6 @@ static int receive(Sync *sync, ItemKind kind, Event event)
     return process_insert(sync, process, amended);
 }
 
-static int save(Sync *sync, Atomic *atomic)
-{
-    Foresight *foresight = foresight_of(sync, atomic);
-    if (foresight->saved && atomic->behaviour->refresh(atomic->model, foresight->saved))
-        return 0;
-    discard_saved(foresight, atomic);
-    int status = atomic->behaviour->save(atomic->model, sync->kernel, &foresight->saved);
-    return status < 0 ? kernel_fail(sync->kernel, FAULT_HOST, atomic, 0) : 0;
-}
-
 /* If the output fails here it will fail for real, at a step before any that misses its events. One that was
  * broken off may yet be made, so no promise can reach beyond it. */
 static int give_up_foreseeing(Sync *sync, Process *process)
@@ -359,7 +342,7 @@ static int foresee(Sync *sync, Process *process)
     Foresight *foresight = foresight_of(sync, atomic);
     if (process->output_done || process->failure || !stamp_before(atomic->next, sync->verdict.bound))
         return 0;
-    if (save(sync, atomic) < 0)
+    if (saving_take(sync, process, &foresight->saved) < 0)
         return -1;
     sync->status.counters.early_outputs++;
     foresight->foreseen = atomic->next;

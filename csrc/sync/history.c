@@ -28,10 +28,20 @@ bool history_has_room(Sync *sync, const Process *process)
     return false;
 }
 
+static int collect(Sync *sync, Process *process, Stamp until);
+
+static inline Stamp collectable_until(const Sync *sync)
+{
+    return stamp_min(sync->status.settled, sync->verdict.seen);
+}
+
+/* An atomic's fossils are collected when it works, since its history is in the cache then. */
 Entry *history_begin(Sync *sync, Process *process, void **saved)
 {
     Past *past = sync->past;
     History *history = history_of(sync, process);
+    if (collect(sync, process, collectable_until(sync)) < 0)
+        return NULL;
     Entry entry = {.stamp = key_stamp(process->key), .before = clocks_of(process->atomic)};
     if (VECTOR_RESERVE(history->entries, history->entries.count + 1) < 0) {
         sync_no_memory(sync);
@@ -55,11 +65,9 @@ Entry *history_begin(Sync *sync, Process *process, void **saved)
     return &history->entries.items[history->entries.count++];
 }
 
-static void entry_release(const Sync *sync, const Process *process, Entry *entry)
+static void entry_release(const Sync *sync, Process *process, Entry *entry)
 {
-    if (entry->saved)
-        process->atomic->behaviour->discard(entry->saved);
-    entry->saved = NULL;
+    saving_return(process, &entry->saved);
     outcome_release(sync, &entry->outcome);
 }
 
@@ -257,7 +265,7 @@ static int collect(Sync *sync, Process *process, Stamp until)
 int sync_commit(Sync *sync)
 {
     Past *past = sync->past;
-    Stamp until = stamp_min(sync->status.settled, sync->verdict.seen);
+    Stamp until = collectable_until(sync);
     if (!past || !stamp_before(past->collected, until))
         return 0;
     size_t kept = 0;
@@ -273,17 +281,16 @@ int sync_commit(Sync *sync)
     past->unsettled.count = kept;
     past->collected = until;
     past->left_uncommitted = past->uncommitted;
-    saving_tune(sync);
     return 0;
 }
 
-/* A pass costs as much as there are unsettled atomics, so it waits until the history has grown enough. */
+/* A pass over all is needed only for atomics that have stopped working, or when room runs out. */
 int history_collect_now_and_then(Sync *sync)
 {
     const Past *past = sync->past;
-    bool is_due = past->uncommitted >= past->left_uncommitted + past->unsettled.count ||
-                  past->uncommitted >= 2 * past->left_uncommitted ||
-                  past->uncommitted >= sync->options.history_limit;
+    saving_tune(sync);
+    bool is_due = past->uncommitted >= 2 * (past->left_uncommitted + past->unsettled.count) ||
+                  2 * past->uncommitted >= past->left_uncommitted + sync->options.history_limit;
     return is_due ? sync_commit(sync) : 0;
 }
 

@@ -122,8 +122,13 @@ int history_collect_now_and_then(Sync *sync);
 /* saving.c */
 
 bool saving_is_due(const Sync *sync, const History *history);
-/* Unless `saved` holds a state already. */
-int saving_save(Sync *sync, const Process *process, void **saved);
+/* Saves the process's state, with or without a history. */
+int saving_take(Sync *sync, Process *process, void **saved);
+/* Takes over a saved state, which may be NULL. */
+void saving_return(Process *process, void **saved);
+void saving_drop_spares(Process *process);
+/* For the history, unless `saved` holds a state already. */
+int saving_save(Sync *sync, Process *process, void **saved);
 void saving_tune(Sync *sync);
 
 /* memo.c */

@@ -78,6 +78,7 @@ typedef struct Process {
     void *failure;           /* owned; while it is set, the process stands still */
     double failed_next;      /* the atomic's `exact_next` when it failed */
     VECTOR(Effects) effects; /* in order */
+    void *spares[2]; /* owned, or NULL: saved states that are no longer needed; the first is the later */
 } Process;
 
 /* What a transition leaves for its commit. */

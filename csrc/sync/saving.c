@@ -56,15 +56,54 @@ bool saving_is_due(const Sync *sync, const History *history)
     return LIKELY(history->size < LARGE_STATE) || history->unsaved >= interval_of_large(sync, history);
 }
 
-int saving_save(Sync *sync, const Process *process, void **saved)
+static void *take_spare(Process *process)
+{
+    void *spare = process->spares[0];
+    process->spares[0] = process->spares[1];
+    process->spares[1] = NULL;
+    return spare;
+}
+
+void saving_drop_spares(Process *process)
+{
+    while (process->spares[0])
+        process->atomic->behaviour->discard(take_spare(process));
+}
+
+/* Refreshing an old one touches only what has changed, and a new one touches every object. */
+int saving_take(Sync *sync, Process *process, void **saved)
+{
+    Atomic *atomic = process->atomic;
+    if (process->spares[0] && atomic->behaviour->refresh(atomic->model, process->spares[0])) {
+        *saved = take_spare(process);
+        return 0;
+    }
+    saving_drop_spares(process);
+    int status = atomic->behaviour->save(atomic->model, sync->kernel, saved);
+    return status < 0 ? kernel_fail(sync->kernel, FAULT_HOST, atomic, 0) : 0;
+}
+
+void saving_return(Process *process, void **saved)
+{
+    const Behaviour *behaviour = process->atomic->behaviour;
+    if (*saved && behaviour->refresh && !process->spares[1]) {
+        process->spares[1] = process->spares[0];
+        process->spares[0] = *saved;
+    } else if (*saved) {
+        behaviour->discard(*saved);
+    }
+    *saved = NULL;
+}
+
+int saving_save(Sync *sync, Process *process, void **saved)
 {
     const Atomic *atomic = process->atomic;
     History *history = history_of(sync, process);
     bool is_timed =
         ++sync->status.counters.states_saved % SAMPLE_EVERY == 1 && !*saved && history->size < LARGE_STATE;
     double began = UNLIKELY(is_timed) ? monotonic_seconds() : 0, *average = &sync->past->save_seconds;
-    if (!*saved && atomic->behaviour->save(atomic->model, sync->kernel, saved) < 0)
-        return kernel_fail(sync->kernel, FAULT_HOST, NULL, 0);
+    if (!*saved && saving_take(sync, process, saved) < 0)
+        return -1;
     if (UNLIKELY(is_timed))
         *average += (*average ? 0.125 : 1) * (monotonic_seconds() - began - *average);
     history->size = atomic->behaviour->saved_size ? atomic->behaviour->saved_size(*saved) : 0;

@@ -84,6 +84,7 @@ void sync_free(Sync *sync)
         VECTOR_FREE(process->inputs);
         effects_undo(sync, process, (Stamp){-NEVER, 0}, PHASE_OUTPUT);
         VECTOR_FREE(process->effects);
+        saving_drop_spares(process);
         if (process->failure)
             sync->host->release(process->failure);
     }

@@ -124,6 +124,9 @@ class BaseDEVS(Copyable, _core.Model):
         return model_counter + len(atomics)
 
 
+_core.note_name_getters((BaseDEVS.getModelName, BaseDEVS.getModelFullName, Port.getPortName))
+
+
 class AtomicDEVS(BaseDEVS):
     """A model with behaviour. Subclass it, set `state`, add ports and override the methods that you need.
 

@@ -79,7 +79,7 @@ static int adopt(EngineObject *engine, ModelObject *model, bool fresh)
         if (status < 0 || lanes_assign(engine, model) < 0)
             return -1;
     }
-    if ((fresh || !model->label) && model_take_label(model) < 0)
+    if ((fresh || !model->label) && model_take_label(model, &(NameReader){0}) < 0)
         return -1;
     return engine->classic ? add_tie(engine, model, engine->next_tie++) : 0;
 }

@@ -64,9 +64,9 @@ PyObject *hierarchy_list(PyObject *root)
     return models;
 }
 
-int model_take_label(ModelObject *model)
+int model_take_label(ModelObject *model, NameReader *reader)
 {
-    PyObject *label = call_method(model, constants.getModelName);
+    PyObject *label = read_name(reader, NAME_OF_MODEL, model);
     if (label)
         Py_SETREF(label, PyObject_Str(label));
     if (!label)
@@ -81,21 +81,22 @@ static PyObject *list_models(PyObject *module, PyObject *root)
     return hierarchy_list(root);
 }
 
-static int name_model(ModelObject *model, PyObject *atomics)
+static int name_model(ModelObject *model, PyObject *atomics, NameReader *reader)
 {
     if (model->kind != MODEL_ATOMIC)
-        return model_take_label(model);
+        return model_take_label(model, reader);
     PyObject *id = PyLong_FromSsize_t(PyList_GET_SIZE(atomics));
     int status = id ? PyObject_SetAttr((PyObject *)model, constants.model_id, id) : -1;
     Py_XDECREF(id);
-    return status < 0 || model_take_label(model) < 0 ? -1 : PyList_Append(atomics, (PyObject *)model);
+    return status < 0 || model_take_label(model, reader) < 0 ? -1 : PyList_Append(atomics, (PyObject *)model);
 }
 
 static PyObject *name_models(PyObject *module, PyObject *root)
 {
+    NameReader reader = {0};
     PyObject *models = hierarchy_list(root), *atomics = models ? PyList_New(0) : NULL;
     for (Py_ssize_t i = 0; atomics && i < PyList_GET_SIZE(models); i++)
-        if (name_model((ModelObject *)PyList_GET_ITEM(models, i), atomics) < 0)
+        if (name_model((ModelObject *)PyList_GET_ITEM(models, i), atomics, &reader) < 0)
             Py_CLEAR(atomics);
     /* Full names start here even if the root is part of something larger. */
     if (atomics)

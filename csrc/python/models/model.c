@@ -100,12 +100,23 @@ static PyObject *get_time_next(PyObject *object, void *closure)
     return self->atomic ? model_time_next(self) : stamp_to_tuple((Stamp){0, 1});
 }
 
+static PyObject *bag_of(PyObject *message)
+{
+    Py_INCREF(message); /* a collection may run while the list is made */
+    PyObject *bag = PyList_New(1);
+    if (bag)
+        PyList_SET_ITEM(bag, 0, message);
+    else
+        Py_DECREF(message);
+    return bag;
+}
+
 PyObject *wrap_in_bags(PyObject *messages)
 {
     PyObject *bags = PyDict_New(), *port, *message;
     for (Py_ssize_t position = 0; bags && PyDict_Next(messages, &position, &port, &message);) {
         Py_INCREF(port);
-        PyObject *bag = Py_BuildValue("[N]", Py_NewRef(message));
+        PyObject *bag = bag_of(message);
         if (!bag || PyDict_SetItem(bags, port, bag) < 0)
             Py_CLEAR(bags);
         Py_XDECREF(bag);

@@ -2,6 +2,7 @@
 #ifndef PYDEVS_MODEL_H
 #define PYDEVS_MODEL_H
 
+#include "python/models/names.h"
 #include "python/models/port.h"
 
 typedef enum ModelKind {
@@ -88,7 +89,7 @@ int model_check(PyObject *object);
 /* A new list of the model and all below it, depth first. Sets `owner` on the way. */
 PyObject *hierarchy_list(PyObject *root);
 /* Fixes the name that full names are built from. */
-int model_take_label(ModelObject *model);
+int model_take_label(ModelObject *model, NameReader *reader);
 
 extern PyMethodDef hierarchy_functions[];
 

@@ -11,6 +11,7 @@
 #include "python/objects/set_layout.h"
 
 enum { OPAQUE = 1, SMALLEST_TABLE = 16 };
+enum { VALUES_IN_LINE = 8, VALUES_TO_PREFETCH = 96, OBJECTS_TO_PREFETCH = 12 };
 
 /* A value that reaches nothing which a saved state would list. It may be NULL. */
 static inline bool is_leaf(PyObject *value)
@@ -346,6 +347,11 @@ bool saver_refresh(void *model, void *block)
     Saved *saved = block;
     PyObject **values = values_of(saved);
     bool fits = !saved->by_codec;
+    /* These are seldom in the cache, and can all be on their way at once. */
+    for (size_t i = 0; i < saved->value_count && i < VALUES_TO_PREFETCH; i += VALUES_IN_LINE)
+        __builtin_prefetch((const void *)(values + i));
+    for (size_t i = 0; i < saved->object_count && i < OBJECTS_TO_PREFETCH; i++)
+        __builtin_prefetch(saved->objects[i].object);
     for (size_t i = 0; fits && i < saved->object_count; values += saved->objects[i++].count)
         fits = refresh_object(saved->objects[i], values);
     return fits;

@@ -13,11 +13,17 @@ typedef struct {
     bool buffered; /* false where a model's own prints must interleave rightly */
     Stamp heading; /* of the last heading written */
     ByteVector block;
+    ByteVector spare; /* room for an entry's text */
+    NameReader model_names, port_names;
 } VerboseObject;
 
-static int put(ByteVector *text, const char *data, size_t size)
+static ALWAYS_INLINE int put(ByteVector *text, const char *data, size_t size)
 {
-    return bytes_append(text, data, size) < 0 ? no_memory() : 0;
+    if (UNLIKELY(text->count + size >= text->capacity))
+        return bytes_append(text, data, size) < 0 ? no_memory() : 0;
+    memcpy(text->items + text->count, data, size);
+    text->count += size;
+    return 0;
 }
 
 #define PUT(text, literal) put(text, "" literal, sizeof(literal) - 1)
@@ -25,7 +31,7 @@ static int put(ByteVector *text, const char *data, size_t size)
 /* Appends str(object), and takes over the reference, which is NULL after a failure. */
 static int put_str(ByteVector *text, PyObject *object)
 {
-    if (object)
+    if (object && !PyUnicode_CheckExact(object))
         Py_SETREF(object, PyObject_Str(object));
     if (object && !PyUnicode_IS_ASCII(object))
         Py_SETREF(object, PyUnicode_AsEncodedString(object, "utf-8", "backslashreplace"));
@@ -65,36 +71,59 @@ static int put_time(ByteVector *text, double time, size_t width)
     return status;
 }
 
+/* Takes over the reference. */
+static int put_message(ByteVector *text, PyObject *message)
+{
+    if (PUT(text, "\t\t\t\t") == 0)
+        return put_str(text, message) < 0 ? -1 : PUT(text, "\n");
+    Py_DECREF(message);
+    return -1;
+}
+
 static int put_bag(ByteVector *text, PyObject *bags, PyObject *port)
 {
     PyObject *bag = PyDict_Check(bags) ? PyDict_GetItemWithError(bags, port) : NULL;
     if (!bag)
         return PyErr_Occurred() ? -1 : 0;
+    if (PyList_CheckExact(bag) && PyList_GET_SIZE(bag) == 1)
+        return put_message(text, Py_NewRef(PyList_GET_ITEM(bag, 0)));
     Py_INCREF(bag);
     Py_SETREF(bag, PySequence_Tuple(bag));
     int status = bag ? 0 : -1;
     for (Py_ssize_t i = 0; status == 0 && i < PyTuple_GET_SIZE(bag); i++)
-        if (PUT(text, "\t\t\t\t") < 0 || put_str(text, Py_NewRef(PyTuple_GET_ITEM(bag, i))) < 0 ||
-            PUT(text, "\n") < 0)
-            status = -1;
+        status = put_message(text, Py_NewRef(PyTuple_GET_ITEM(bag, i)));
     Py_XDECREF(bag);
     return status;
 }
 
-static int put_ports(ByteVector *text, ModelObject *model, bool inputs, bool trailing_space)
+static inline bool shows_its_fields(ModelObject *model)
+{
+    return model_is_plain(model) && Py_TYPE(model)->tp_getattro == PyObject_GenericGetAttr;
+}
+
+static int put_ports(VerboseObject *self, ByteVector *text, ModelObject *model, bool inputs,
+                     bool trailing_space)
 {
     if ((inputs ? PUT(text, "\t\tInput") : PUT(text, "\t\tOutput")) < 0 ||
         PUT(text, " Port Configuration:\n") < 0)
         return -1;
-    PyObject *bags = PyObject_GetAttr((PyObject *)model, inputs ? constants.my_input : constants.my_output);
+    /* With an `outlet`, `bags` is just the one message of that port. */
+    PyObject *outlet = !inputs && shows_its_fields(model) ? Py_XNewRef(model->output_port) : NULL;
+    PyObject *bags =
+        outlet ? Py_NewRef(model->my_output)
+               : PyObject_GetAttr((PyObject *)model, inputs ? constants.my_input : constants.my_output);
     PyObject *ports = bags ? roster_tuple(inputs ? &model->inputs : &model->outputs) : NULL;
     int status = ports ? 0 : -1;
     for (Py_ssize_t i = 0; status == 0 && i < PyTuple_GET_SIZE(ports); i++) {
         PyObject *port = PyTuple_GET_ITEM(ports, i);
-        if (PUT(text, "\t\t\tport <") < 0 || put_str(text, call_method(port, constants.getPortName)) < 0 ||
-            (trailing_space ? PUT(text, ">: \n") : PUT(text, ">:\n")) < 0 || put_bag(text, bags, port) < 0)
+        if (PUT(text, "\t\t\tport <") < 0 ||
+            put_str(text, read_name(&self->port_names, NAME_OF_PORT, port)) < 0 ||
+            (trailing_space ? PUT(text, ">: \n") : PUT(text, ">:\n")) < 0)
             status = -1;
+        else if (!outlet || outlet == port)
+            status = outlet ? put_message(text, Py_NewRef(bags)) : put_bag(text, bags, port);
     }
+    Py_XDECREF(outlet);
     Py_XDECREF(bags);
     Py_XDECREF(ports);
     return status;
@@ -108,19 +137,19 @@ static int read_stamp(ModelObject *model, PyObject *name, Stamp *stamp)
     return status;
 }
 
-static int put_entry(ByteVector *text, ModelObject *model, int event, double next)
+static int put_entry(VerboseObject *self, ByteVector *text, ModelObject *model, int event, double next)
 {
     static const char *const titles[] = {"\n\tINITIAL CONDITIONS", "\n\tINTERNAL TRANSITION",
                                          "\n\tEXTERNAL TRANSITION", "\n\tCONFLUENT TRANSITION"};
     if (put(text, titles[event], strlen(titles[event])) < 0 || PUT(text, " in model <") < 0 ||
-        put_str(text, call_method(model, constants.getModelFullName)) < 0 || PUT(text, ">\n") < 0)
+        put_str(text, read_name(&self->model_names, NAME_IN_FULL, model)) < 0 || PUT(text, ">\n") < 0)
         return -1;
-    if (event & TRANSITION_EXTERNAL && put_ports(text, model, true, event == TRANSITION_CONFLUENT) < 0)
+    if (event & TRANSITION_EXTERNAL && put_ports(self, text, model, true, event == TRANSITION_CONFLUENT) < 0)
         return -1;
     if ((event == EVENT_INITIAL ? PUT(text, "\t\tInitial State: ") : PUT(text, "\t\tNew State: ")) < 0 ||
         put_str(text, PyObject_GetAttr((PyObject *)model, constants.state)) < 0 || PUT(text, "\n") < 0)
         return -1;
-    if (event & TRANSITION_INTERNAL && put_ports(text, model, false, false) < 0)
+    if (event & TRANSITION_INTERNAL && put_ports(self, text, model, false, false) < 0)
         return -1;
     if (PUT(text, "\t\tNext scheduled internal transition at time ") < 0 || put_time(text, next, 0) < 0)
         return -1;
@@ -139,12 +168,14 @@ int verbose_observe(PyObject *verbose, ModelObject *model, int event, Stamp stam
                read_stamp(model, constants.time_next, &next) < 0)
         return -1;
 
-    ByteVector text = {0};
-    int status = VECTOR_RESERVE(text, 512) < 0 ? no_memory() : put_entry(&text, model, event, next.time);
+    ByteVector text = {self->spare.items, 0, self->spare.capacity};
+    self->spare = (ByteVector){0}; /* a model's __str__ may trace something too */
+    int status = put_entry(self, &text, model, event, next.time);
     entry.size = text.count;
     if (status == 0)
         status = trace_queue_add(self->queue, entry, text.items);
-    VECTOR_FREE(text);
+    free(self->spare.items);
+    self->spare = text;
     return status;
 }
 
@@ -224,7 +255,7 @@ static PyObject *format(PyObject *self, PyObject *args)
         read_stamp(model, constants.time_next, &next) < 0)
         return NULL;
     ByteVector text = {0};
-    PyObject *result = put_entry(&text, model, event, next.time) < 0
+    PyObject *result = put_entry((VerboseObject *)self, &text, model, event, next.time) < 0
                            ? NULL
                            : PyUnicode_DecodeUTF8(text.items, (Py_ssize_t)text.count, NULL);
     VECTOR_FREE(text);
@@ -266,6 +297,7 @@ static void dealloc(PyObject *object)
     Py_DECREF(self->queue);
     Py_DECREF(self->write);
     VECTOR_FREE(self->block);
+    VECTOR_FREE(self->spare);
     Py_TYPE(self)->tp_free(self);
 }
 
