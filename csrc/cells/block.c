@@ -6,8 +6,6 @@
 const char *const operation_names[OPERATION_COUNT] = {FOR_EACH_OPERATION(NAME_OF)};
 const char *const operation_signatures[OPERATION_COUNT] = {FOR_EACH_OPERATION(SIGNATURE_OF)};
 
-enum { CACHE_LINE = 64 };
-
 static size_t operand_bound(const Layout *layout, char kind, size_t place)
 {
     switch (kind) {

@@ -49,6 +49,8 @@ typedef enum TransitionKind {
     TRANSITION_CONFLUENT = TRANSITION_INTERNAL | TRANSITION_EXTERNAL,
 } TransitionKind;
 
+enum { PREFETCH_DEPTHS = 3 };
+
 typedef struct Behaviour {
     /* Hands each bag to kernel_add_message and kernel_route. */
     int (*output)(void *model, Kernel *kernel);
@@ -68,6 +70,8 @@ typedef struct Behaviour {
     size_t (*saved_size)(const void *saved);
     /* Optional. Brings a saved state up to date if that is cheap; if not, it is fit only to be discarded. */
     bool (*refresh)(void *model, void *saved);
+    /* Optional. Asks for what `refresh` will read, one more step of pointers away at each depth from 0. */
+    void (*prefetch)(void *saved, int depth);
     /* Appends bytes that are equal only for equal states. If NULL, its transitions are never memoized. */
     int (*fingerprint)(void *model, Kernel *kernel, ByteVector *bytes);
     /* 0 when the model promises nothing. */

@@ -5,7 +5,7 @@ enum {
     STEPS_BETWEEN_POLLS = 256,
     PREFETCH_DISTANCE = 6, /* in models of one step */
     MODELS_IN_CACHE = 2048,
-    CACHE_LINE = 64,
+    TWO_LINES = 2 * CACHE_LINE,
 };
 
 /* A positive advance below this share of a grid cell is taken for rounding noise. */
@@ -98,12 +98,6 @@ int kernel_transition(Kernel *kernel, Atomic *atomic)
     return transition(kernel, atomic, true);
 }
 
-static inline void prefetch_two_lines(const void *start)
-{
-    __builtin_prefetch(start);
-    __builtin_prefetch((const void *)((uintptr_t)start + CACHE_LINE)); // NOLINT(performance-no-int-to-ptr)
-}
-
 static ALWAYS_INLINE int open_step(Kernel *kernel, Stamp stamp)
 {
     if (kernel_enter_step(kernel, stamp) < 0 || agenda_take_imminent(kernel) < 0)
@@ -111,8 +105,8 @@ static ALWAYS_INLINE int open_step(Kernel *kernel, Stamp stamp)
     for (size_t i = 0; i < kernel->imminent.count; i++) {
         if (kernel->slot_count > MODELS_IN_CACHE && i + PREFETCH_DISTANCE < kernel->imminent.count) {
             const Atomic *later = kernel->imminent.items[i + PREFETCH_DISTANCE];
-            prefetch_two_lines(later->model);
-            prefetch_two_lines(later->outlet);
+            prefetch(later->model, TWO_LINES);
+            prefetch(later->outlet, TWO_LINES);
         }
         if (UNLIKELY(kernel_output(kernel, kernel->imminent.items[i]) < 0))
             return -1;

@@ -1,4 +1,4 @@
-/* Growable arrays and branch hints. */
+/* Growable arrays, and hints for the processor. */
 #ifndef PYDEVS_VECTOR_H
 #define PYDEVS_VECTOR_H
 
@@ -11,6 +11,15 @@
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #define ALWAYS_INLINE inline __attribute__((always_inline))
+
+enum { CACHE_LINE = 64 };
+
+/* The memory need not be valid. */
+static inline void prefetch(const void *start, size_t size)
+{
+    for (uintptr_t at = (uintptr_t)start; at < (uintptr_t)start + size; at += CACHE_LINE)
+        __builtin_prefetch((const void *)at); // NOLINT(performance-no-int-to-ptr)
+}
 
 /* All zero is the empty vector. */
 #define VECTOR(type)                                                                                         \

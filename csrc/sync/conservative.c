@@ -13,6 +13,7 @@
 
 /* A rank's second report waits for all that was sent before the first ones. */
 enum { FIRST_ROUND_AFTER_GREETINGS = 3 };
+enum { PREFETCHED_TOGETHER = 16 };
 
 typedef struct Foresight {
     double lookahead;
@@ -366,22 +367,44 @@ static int foresee(Sync *sync, Process *process)
     return 0;
 }
 
+/* An atomic's memory has mostly left the cache since its last work. Asking for that of several at once lets
+ * the waits overlap. */
+static void prefetch_for(const Sync *sync, const uint32_t *indices, size_t count)
+{
+    const Conservative *self = sync->protocol_state;
+    for (size_t i = 0; i < count; i++) {
+        prefetch(&sync->processes[indices[i]], sizeof(Process));
+        prefetch(&self->foresights[indices[i]], sizeof(Foresight));
+        prefetch(kernel_atomic(sync->kernel, indices[i]), sizeof(Atomic));
+    }
+    for (int depth = 0; depth < PREFETCH_DEPTHS; depth++)
+        for (size_t i = 0; i < count; i++) {
+            const Process *process = &sync->processes[indices[i]];
+            if (process->spares[0] && process->atomic->behaviour->prefetch)
+                process->atomic->behaviour->prefetch(process->spares[0], depth);
+        }
+}
+
 static int foresee_until(Sync *sync, double end)
 {
     Conservative *self = sync->protocol_state;
     Scheduler *unforeseen = self->unforeseen;
-    for (double time; self->unforeseen_count;) {
+    IndexVector *due = &self->due;
+    due->count = 0;
+    for (double time; self->unforeseen_count > due->count;) {
         unforeseen->type->earliest(unforeseen, &time);
         if (time >= end)
             break;
-        self->due.count = 0;
-        unforeseen->type->take(unforeseen, time, &self->due);
-        self->unforeseen_count -= self->due.count;
-        for (size_t i = 0; i < self->due.count; i++) {
-            self->foresights[self->due.items[i]].queued = false;
-            if (foresee(sync, &sync->processes[self->due.items[i]]) < 0)
-                return -1;
-        }
+        unforeseen->type->take(unforeseen, time, due);
+    }
+    self->unforeseen_count -= due->count;
+    for (size_t i = 0; i < due->count; i++) {
+        size_t left = due->count - i;
+        if (i % PREFETCHED_TOGETHER == 0)
+            prefetch_for(sync, due->items + i, left < PREFETCHED_TOGETHER ? left : PREFETCHED_TOGETHER);
+        self->foresights[due->items[i]].queued = false;
+        if (foresee(sync, &sync->processes[due->items[i]]) < 0)
+            return -1;
     }
     return 0;
 }

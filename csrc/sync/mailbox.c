@@ -14,7 +14,7 @@ static const struct timespec NAP = {.tv_nsec = 50000};
 
 Mailbox *mailboxes_new(int count)
 {
-    Mailbox *mailboxes = aligned_alloc(CACHE_LINE, (size_t)count * sizeof *mailboxes);
+    Mailbox *mailboxes = aligned_alloc(UNSHARED_SPAN, (size_t)count * sizeof *mailboxes);
     for (int i = 0; mailboxes && i < count; i++)
         mailboxes[i] = (Mailbox){.lock = PTHREAD_MUTEX_INITIALIZER};
     return mailboxes;

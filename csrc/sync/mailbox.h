@@ -7,14 +7,14 @@
 
 #include "sync/sync.h"
 
-enum { CACHE_LINE = 128 };
+enum { UNSHARED_SPAN = 128 };
 
 /* A rank's. A batch is a row of items, so batches that wait together are simply one longer batch. */
 typedef struct Mailbox {
-    _Alignas(CACHE_LINE) atomic_bool has_mail;
+    _Alignas(UNSHARED_SPAN) atomic_bool has_mail;
     pthread_mutex_t lock;
     ByteVector incoming;
-    _Alignas(CACHE_LINE) ByteVector taken; /* only the receiver touches it */
+    _Alignas(UNSHARED_SPAN) ByteVector taken; /* only the receiver touches it */
 } Mailbox;
 
 /* NULL without memory. */

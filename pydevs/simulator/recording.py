@@ -73,14 +73,16 @@ class RecordingMethods(Front):
         A cell space gives frames of its values, or of the neighbour port or state variable `what`: one for
         each instant, or for each multiple of `every`.
         """
-        from pydevs.cells import CellSpace, frames
         from pydevs.running.series import Series
 
         run = self._run
         with run.lock:
             run.check_idle()
-            if isinstance(source, CellSpace):
-                return frames.record_frames(run, source, what, every)
+            if isinstance(source, CoupledDEVS) or every is not None:
+                from pydevs.cells import CellSpace, frames
+
+                if isinstance(source, CellSpace):
+                    return frames.record_frames(run, source, what, every)
             if every is not None:
                 raise DEVSException("`every` is for cell spaces; a series has each transition or message")
             if isinstance(source, CoupledDEVS):

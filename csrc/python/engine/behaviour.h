@@ -35,8 +35,8 @@ int python_fingerprint(void *model, Kernel *kernel, ByteVector *bytes);
 /* The entries of a table that serve distributed runs. */
 #define PYTHON_STATE_SAVING                                                                                  \
     .save = python_save, .restore = python_restore, .discard = saver_discard, .saved_size = saver_size,      \
-    .refresh = python_refresh, .fingerprint = python_fingerprint, .lookahead = python_lookahead,             \
-    .inlet_number = python_inlet_number, .inlet_at = python_inlet_at
+    .refresh = python_refresh, .prefetch = saver_prefetch, .fingerprint = python_fingerprint,                \
+    .lookahead = python_lookahead, .inlet_number = python_inlet_number, .inlet_at = python_inlet_at
 
 /* Clears my_input, which is set. */
 void inputs_recycle(EngineObject *engine, ModelObject *model);

@@ -146,6 +146,12 @@ char *instance_values(PyObject *object)
 #endif
 }
 
+const void *instance_storage(PyObject *object)
+{
+    PyObject *dict = NULL;
+    return instance_key_count(object, &dict) < 0 ? (const void *)dict : instance_values(object);
+}
+
 Py_ssize_t instance_value_offset(PyObject *object, PyObject *name)
 {
     Py_ssize_t index = shared_index(Py_TYPE(object), name);

@@ -11,7 +11,6 @@
 #include "python/objects/set_layout.h"
 
 enum { OPAQUE = 1, SMALLEST_TABLE = 16 };
-enum { VALUES_IN_LINE = 8, VALUES_TO_PREFETCH = 96, OBJECTS_TO_PREFETCH = 12 };
 
 /* A value that reaches nothing which a saved state would list. It may be NULL. */
 static inline bool is_leaf(PyObject *value)
@@ -342,16 +341,29 @@ static bool refresh_object(SavedObject saved, PyObject **values)
     }
 }
 
+void saver_prefetch(void *block, int depth)
+{
+    enum { USUAL_BLOCK = 8 * CACHE_LINE, MOST_OBJECTS = 12, PREHEADER = 32, USUAL_PART = 2 * CACHE_LINE };
+    const Saved *saved = block;
+    if (depth == 0)
+        prefetch(saved, USUAL_BLOCK);
+    for (size_t i = 0; depth > 0 && i < saved->object_count && i < MOST_OBJECTS; i++) {
+        SavedObject one = saved->objects[i];
+        if (depth == 1)
+            prefetch((char *)one.object - PREHEADER,
+                     one.kind == KIND_MODEL ? PREHEADER + USUAL_PART : USUAL_PART);
+        else if (one.kind == KIND_LIST)
+            prefetch((const void *)PySequence_Fast_ITEMS(one.object), USUAL_PART);
+        else if (one.kind == KIND_INSTANCE)
+            prefetch(instance_storage(one.object), USUAL_PART);
+    }
+}
+
 bool saver_refresh(void *model, void *block)
 {
     Saved *saved = block;
     PyObject **values = values_of(saved);
     bool fits = !saved->by_codec;
-    /* These are seldom in the cache, and can all be on their way at once. */
-    for (size_t i = 0; i < saved->value_count && i < VALUES_TO_PREFETCH; i += VALUES_IN_LINE)
-        __builtin_prefetch((const void *)(values + i));
-    for (size_t i = 0; i < saved->object_count && i < OBJECTS_TO_PREFETCH; i++)
-        __builtin_prefetch(saved->objects[i].object);
     for (size_t i = 0; fits && i < saved->object_count; values += saved->objects[i++].count)
         fits = refresh_object(saved->objects[i], values);
     return fits;

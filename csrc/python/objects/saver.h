@@ -34,6 +34,7 @@ int saver_restore(PyObject *codec, ModelObject *model, void *block);
 void saver_discard(void *block);
 size_t saver_size(const void *block);
 bool saver_refresh(void *model, void *block);
+void saver_prefetch(void *block, int depth);
 /* A number that the caller may keep with a saved state. */
 size_t *saver_mark(void *block);
 
