@@ -91,6 +91,7 @@ typedef struct Constants {
 #undef DECLARE_NAME
     PyObject *zero, *no_arguments, *space, *newline;
     PyObject *shared_ints[SHARED_INTS];
+    bool ints_have_room; /* the memory of an int with one digit would hold two */
     PyObject *devs_exception, *copy_by_pickle, *shape_of, *shape_hooks;
     PyObject *name_getters[NAME_KINDS]; /* the package's own methods */
     PyTypeObject *compiled_state;       /* the descriptor that stands for `state` in a compiled class */

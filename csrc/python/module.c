@@ -59,6 +59,20 @@ static PyMethodDef functions[] = {
     {0},
 };
 
+/* Python's own rounds sizes up to whole words. Only it counts blocks, and a hook that wraps it has a context.
+ */
+static bool uses_own_allocator(void)
+{
+    PyMemAllocatorEx allocator;
+    PyMem_GetAllocator(PYMEM_DOMAIN_OBJ, &allocator);
+    PyObject *counter = PySys_GetObject("getallocatedblocks");
+    PyObject *blocks = counter && !allocator.ctx ? PyObject_CallNoArgs(counter) : NULL;
+    bool counts = blocks && PyObject_IsTrue(blocks) > 0;
+    Py_XDECREF(blocks);
+    PyErr_Clear();
+    return counts;
+}
+
 static int make_constants(void)
 {
 #define INTERN(name) &&(constants.name = PyUnicode_InternFromString(#name))
@@ -72,6 +86,7 @@ static int make_constants(void)
                 (constants.copy_by_pickle = import_from("pydevs.objects.message_shapes", "copy_by_pickle"));
     for (long i = 0; made && i < SHARED_INTS; i++)
         made = (constants.shared_ints[i] = PyLong_FromLong(i));
+    constants.ints_have_room = made && uses_own_allocator();
     return made ? 0 : -1;
 }
 

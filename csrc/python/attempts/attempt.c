@@ -147,7 +147,7 @@ static void release_kept(Attempt *attempt)
 {
     attempt->changes.count = 0;
     for (size_t i = 0; i < attempt->kept.count; i++)
-        Py_DECREF(attempt->kept.items[i]);
+        release_reference(attempt, attempt->kept.items[i]);
     attempt->kept.count = 0;
 }
 
@@ -206,10 +206,6 @@ static int write_printed(Attempt *attempt)
 
 int attempt_commit(Attempt *attempt)
 {
-    if (attempt->kept.count == 1 && !attempt->has_extras && is_atom(attempt->kept.items[0])) {
-        release_kept(attempt);
-        return 1;
-    }
     size_t doomed = 0;
     sort_out_doomed(attempt, &doomed);
     int status = would_be_missed(attempt, doomed) ? 0 : attempt->printed ? write_printed(attempt) : 1;
@@ -279,7 +275,8 @@ void attempt_clear(Attempt *attempt)
 #define FORGET(name) Py_CLEAR(attempt->known.name);
     FOR_EACH_KNOWN(FORGET)
     Py_CLEAR(attempt->spare_bag);
-    Py_CLEAR(attempt->spare_float);
+    while (attempt->spare_float_count)
+        Py_DECREF(attempt->spare_floats[--attempt->spare_float_count]);
     VECTOR_FREE(attempt->changes);
     VECTOR_FREE(attempt->kept);
     VECTOR_FREE(attempt->preserved);

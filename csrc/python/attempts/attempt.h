@@ -11,7 +11,7 @@
 
 #include "python/core.h"
 
-enum { MOST_ARGUMENTS = 64 };
+enum { MOST_ARGUMENTS = 64, MOST_SPARE_FLOATS = 64 };
 
 typedef struct Attempt Attempt;
 typedef struct Mutation Mutation;
@@ -59,8 +59,11 @@ struct Attempt {
     /* The input is one message, until code asks for the dict. These are owned and may be NULL. */
     PyObject *message, *bag, *inputs;
     PyObject *inlet; /* borrowed */
-    PyObject *spare_bag, *spare_float;
+    PyObject *spare_bag;
     bool is_classic;
+
+    size_t spare_float_count;
+    PyObject *spare_floats[MOST_SPARE_FLOATS]; /* owned, and by nobody else */
 
     double advance;
     int64_t output_form;
@@ -95,6 +98,7 @@ typedef struct Site {
         plain_version; /* of a class that has it in a slot, or that has nothing in its way */
     PyObject *found;
     Py_ssize_t key_count;
+    const Py_ssize_t *shared_key_count; /* of a layout's class */
     const void *rule_key;
     Rule operation;
 } Site;
@@ -111,6 +115,26 @@ static inline PyObject *keep(Attempt *attempt, PyObject *object)
     if (UNLIKELY(object && VECTOR_PUSH(attempt->kept, object) < 0))
         Py_CLEAR(object);
     return object;
+}
+
+/* A new reference. */
+static inline PyObject *new_float(Attempt *attempt, double value)
+{
+    if (UNLIKELY(!attempt->spare_float_count))
+        return PyFloat_FromDouble(value);
+    PyObject *number = attempt->spare_floats[--attempt->spare_float_count];
+    ((PyFloatObject *)number)->ob_fval = value;
+    return number;
+}
+
+/* As Py_DECREF, outside an attempt. */
+static inline void release_reference(Attempt *attempt, PyObject *object)
+{
+    if (Py_REFCNT(object) == 1 && PyFloat_CheckExact(object) &&
+        attempt->spare_float_count < MOST_SPARE_FLOATS)
+        attempt->spare_floats[attempt->spare_float_count++] = object;
+    else
+        Py_DECREF(object);
 }
 
 bool attempt_grow(Attempt *attempt);

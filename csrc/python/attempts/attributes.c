@@ -17,8 +17,7 @@ static inline bool is_inherited(PyTypeObject *type, PyTypeObject *base, PyObject
     return _PyType_Lookup(type, name) == _PyType_Lookup(base, name);
 }
 
-/* A __getattr__ does no harm, since it runs only for what is missing. */
-static bool reads_plainly(PyTypeObject *type)
+bool reads_plainly(PyTypeObject *type)
 {
     PyObject *reader = _PyType_Lookup(type, constants.__getattribute__);
     return type->tp_getattro == PyObject_GenericGetAttr ||
@@ -151,7 +150,7 @@ PyObject *get_attribute(Attempt *attempt, Site *site, PyObject *object)
     return keep(attempt, PyObject_GenericGetAttr(object, name));
 }
 
-static int restore_attribute(const Attempt *attempt, const Mutation *change)
+int restore_attribute(const Attempt *attempt, const Mutation *change)
 {
     setattrofunc set = PyType_Check(change->subject) ? PyType_Type.tp_setattro : PyObject_GenericSetAttr;
     return set(change->subject, change->where.pointer, change->old);
@@ -190,7 +189,9 @@ PyObject *set_plainly(Attempt *attempt, Site *site, PyObject *object, PyObject *
         return give_up(attempt, object);
     PyObject *member = _PyType_Lookup(type, site->name);
     if (!member || !Py_TYPE(member)->tp_descr_set)
-        return store(attempt, site, object, instance_own(object, site->name), value);
+        return would_upset_layout(object, site->name)
+                   ? give_up(attempt, type)
+                   : store(attempt, site, object, instance_own(object, site->name), value);
     Py_ssize_t offset = slot_offset(member, type);
     if (Py_IS_TYPE(member, constants.compiled_state) && is_model(object) &&
         !native_is_loaded((ModelObject *)object))
@@ -221,13 +222,10 @@ static PyObject *set_slowly(Attempt *attempt, Site *site, PyObject *object, PyOb
     return value;
 }
 
-/* The usual cases of setting an attribute call nothing, which saves most of their time. */
-
-static __attribute__((noinline)) PyObject *displace(Attempt *attempt, Site *site, PyObject *object,
-                                                    PyObject *value)
+PyObject *set_attribute(Attempt *attempt, Site *site, PyObject *object, PyObject *value)
 {
     PyObject **place = place_of(site, object);
-    if (!value || !place || !*place)
+    if (UNLIKELY(!value || !place || !*place))
         return set_slowly(attempt, site, object, value);
     if (!has_room(attempt))
         return NULL;
@@ -237,79 +235,41 @@ static __attribute__((noinline)) PyObject *displace(Attempt *attempt, Site *site
     return value;
 }
 
-static inline PyObject *put(Attempt *attempt, Site *site, PyObject *object, PyObject **place, PyObject *value)
-{
-    PyObject *old = *place;
-    if (old == value)
-        return value;
-    size_t count = attempt->changes.count;
-    if (UNLIKELY(Py_REFCNT(old) == 1 || count == attempt->changes.capacity))
-        return displace(attempt, site, object, value);
-    attempt->changes.items[count] = (Mutation){restore_attribute, object, old, {.pointer = site->name}};
-    attempt->changes.count = count + 1;
-    Py_SET_REFCNT(old, Py_REFCNT(old) - 1);
-    return *place = Py_NewRef(value);
-}
-
-PyObject *set_attribute(Attempt *attempt, Site *site, PyObject *object, PyObject *value)
+/* The present value, if the site knows that the instance itself holds it. */
+static inline PyObject *held_at(const Site *site, PyObject *object)
 {
     PyObject **place = place_of(site, object);
-    return LIKELY(place && *place) ? put(attempt, site, object, place, value)
-                                   : displace(attempt, site, object, value);
-}
-
-/* The present value, where an instance keeps it in a dict. */
-static PyObject *held_in_dict(const Site *site, PyObject *object)
-{
+    if (LIKELY(place))
+        return *place;
     uint64_t version = Py_TYPE(object)->tp_version_tag;
-    bool is_known = version == site->plain_version || (version == site->version && !instance_values(object));
-    return is_known ? instance_own(object, site->name) : NULL;
+    return version == site->plain_version || version == site->version ? instance_own(object, site->name)
+                                                                      : NULL;
 }
 
 /* The attribute is the number's only holder then, so that it can be changed in place the next time. */
-static PyObject *set_new(Attempt *attempt, Site *site, PyObject *object, PyObject *number)
+static inline PyObject *set_new(Attempt *attempt, Site *site, PyObject *object, PyObject *number)
 {
-    PyObject *stored = displace(attempt, site, object, number);
+    PyObject *stored = set_attribute(attempt, site, object, number);
     Py_XDECREF(number);
     return stored;
 }
 
-static __attribute__((noinline)) PyObject *set_int_slowly(Attempt *attempt, Site *site, PyObject *object,
-                                                          int64_t value, int64_t pinned)
+PyObject *set_int(Attempt *attempt, Site *site, PyObject *object, int64_t value, int64_t pinned)
 {
-    PyObject *old = held_in_dict(site, object);
+    if ((uint64_t)value < SHARED_INTS)
+        return set_attribute(attempt, site, object, constants.shared_ints[value]);
+    PyObject *old = held_at(site, object);
     return old && reuse_int(attempt, old, (uint64_t)value, pinned)
                ? old
                : set_new(attempt, site, object, PyLong_FromLongLong(value));
 }
 
-PyObject *set_int(Attempt *attempt, Site *site, PyObject *object, int64_t value, int64_t pinned)
-{
-    PyObject **place = place_of(site, object);
-    if (LIKELY(place && *place)) {
-        if ((uint64_t)value < SHARED_INTS)
-            return put(attempt, site, object, place, constants.shared_ints[value]);
-        if (LIKELY(reuse_int(attempt, *place, (uint64_t)value, pinned)))
-            return *place;
-    }
-    return set_int_slowly(attempt, site, object, value, pinned);
-}
-
-static __attribute__((noinline)) PyObject *set_float_slowly(Attempt *attempt, Site *site, PyObject *object,
-                                                            double value, int64_t pinned)
-{
-    PyObject *old = held_in_dict(site, object);
-    return old && reuse_float(attempt, old, value, pinned)
-               ? old
-               : set_new(attempt, site, object, PyFloat_FromDouble(value));
-}
-
 PyObject *set_float(Attempt *attempt, Site *site, PyObject *object, double value, int64_t pinned)
 {
-    PyObject **place = place_of(site, object);
-    return LIKELY(place && *place && reuse_float(attempt, *place, value, pinned))
-               ? *place
-               : set_float_slowly(attempt, site, object, value, pinned);
+    PyObject *old = held_at(site, object);
+    return old && reuse_float(attempt, old, value, pinned)
+               ? old
+               : set_new(attempt, site, object, new_float(attempt, value));
 }
 
 PyObject *unbind(Attempt *attempt, PyObject *callable)

@@ -87,25 +87,18 @@ static inline void close_inputs(Attempt *attempt)
     }
 }
 
-static inline int set_elapsed(Attempt *attempt, ModelObject *model, TransitionKind kind, double elapsed)
+static ALWAYS_INLINE int set_elapsed(Attempt *attempt, ModelObject *model, TransitionKind kind,
+                                     double elapsed)
 {
-    PyObject *old = model->elapsed, *value;
-    bool is_spare = old && Py_REFCNT(old) == 1 && PyFloat_CheckExact(old);
-    if (kind != TRANSITION_EXTERNAL || !(is_spare || attempt->spare_float)) {
-        if (UNLIKELY(!(value = elapsed_object(kind, elapsed))))
-            return -1;
-    } else {
-        value = is_spare ? old : attempt->spare_float;
-        ((PyFloatObject *)value)->ob_fval = elapsed;
-        if (is_spare)
-            return 0;
-        attempt->spare_float = NULL;
-    }
+    PyObject *old = model->elapsed, *fixed = kind == TRANSITION_INTERNAL ? Py_None : constants.zero;
+    if (kind != TRANSITION_EXTERNAL && old == fixed)
+        return 0;
+    PyObject *value = kind == TRANSITION_EXTERNAL ? new_float(attempt, elapsed) : Py_NewRef(fixed);
+    if (UNLIKELY(!value))
+        return -1;
     model->elapsed = value;
-    if (is_spare && !attempt->spare_float)
-        attempt->spare_float = old;
-    else
-        Py_XDECREF(old);
+    if (LIKELY(old))
+        release_reference(attempt, old);
     return 0;
 }
 
@@ -176,8 +169,12 @@ static ALWAYS_INLINE Outcome attempt_call(EngineObject *engine, ModelObject *mod
         Py_XINCREF(attempt->outlet);
         Py_INCREF(attempt->output);
     }
-    if (UNLIKELY(attempt->kept.count | attempt->has_extras))
-        return end_slowly(engine, model, callback);
+    if (attempt->kept.count | attempt->has_extras) {
+        if (attempt->kept.count > 1 || attempt->has_extras || !is_atom(attempt->kept.items[0]))
+            return end_slowly(engine, model, callback);
+        attempt->kept.count = 0;
+        release_reference(attempt, attempt->kept.items[0]);
+    }
     attempt->changes.count = 0;
     return DONE_PLAINLY;
 }

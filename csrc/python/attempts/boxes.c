@@ -45,7 +45,7 @@ PyObject *box_int(Attempt *attempt, int64_t value, PyObject *box)
 
 PyObject *box_float(Attempt *attempt, double value, PyObject *box)
 {
-    return box ? box : keep(attempt, PyFloat_FromDouble(value));
+    return box ? box : keep(attempt, new_float(attempt, value));
 }
 
 int restore_float(const Attempt *attempt, const Mutation *change)

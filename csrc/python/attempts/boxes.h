@@ -21,6 +21,8 @@ enum { ONE_DIGIT = 1 << _PyLong_NON_SIZE_BITS, TWO_DIGITS = 2 * ONE_DIGIT };
 enum { ONE_DIGIT = 1, TWO_DIGITS = 2 };
 #endif
 
+enum { LONG_LOG = 32 }; /* a shorter log always has room */
+
 _Static_assert(sizeof(digit) == sizeof(uint32_t), "machine code reads a digit as 32 bits");
 
 int restore_float(const Attempt *attempt, const Mutation *change);
@@ -29,6 +31,7 @@ int restore_int(const Attempt *attempt, const Mutation *change);
 static inline void write_digits(ShortInt *number, uint64_t value)
 {
     number->digits[0] = (digit)(value & PyLong_MASK);
+    number->mark = value >> PyLong_SHIFT ? TWO_DIGITS : ONE_DIGIT;
     if (value >> PyLong_SHIFT)
         number->digits[1] = (digit)(value >> PyLong_SHIFT);
 }
@@ -36,7 +39,7 @@ static inline void write_digits(ShortInt *number, uint64_t value)
 /* The first `pinned` arguments are numbers that the code is still to read. It calls nothing, to be quick. */
 static inline bool note_bits(Attempt *attempt, Mutation change, int64_t pinned)
 {
-    enum { RECENT = 8, LONG_LOG = 32 };
+    enum { RECENT = 8 };
     while (UNLIKELY(pinned-- > 0))
         if (attempt->arguments[pinned] == change.subject)
             return false;
@@ -63,16 +66,18 @@ static inline bool reuse_float(Attempt *attempt, PyObject *old, double value, in
     return true;
 }
 
-/* Only an int of the same length fits, and small ones must be Python's shared objects. */
+/* Small ones must be Python's shared objects. */
 static inline bool reuse_int(Attempt *attempt, PyObject *old, uint64_t value, int64_t pinned)
 {
     ShortInt *number = (ShortInt *)old;
     if (Py_REFCNT(old) != 1 || !PyLong_CheckExact(old))
         return false;
     uint64_t before = number->digits[0];
-    if (number->mark == TWO_DIGITS && value >> PyLong_SHIFT && !(value >> 2 * PyLong_SHIFT))
+    if (number->mark == TWO_DIGITS)
         before |= (uint64_t)number->digits[1] << PyLong_SHIFT;
-    else if (number->mark != ONE_DIGIT || value < SHARED_INTS || value >> PyLong_SHIFT)
+    else if (number->mark != ONE_DIGIT || (value >> PyLong_SHIFT && !constants.ints_have_room))
+        return false;
+    if (value < SHARED_INTS || value >> 2 * PyLong_SHIFT)
         return false;
     if (!note_bits(attempt, (Mutation){restore_int, old, NULL, {.integer = (int64_t)before}}, pinned))
         return false;

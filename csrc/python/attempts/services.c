@@ -13,6 +13,10 @@
     X(box_float)                                                                                             \
     X(box_like)                                                                                              \
     X(set_word)                                                                                              \
+    X(aim_layout)                                                                                            \
+    X(restore_attribute)                                                                                     \
+    X(restore_int)                                                                                           \
+    X(restore_float)                                                                                         \
     X(get_attribute)                                                                                         \
     X(set_attribute)                                                                                         \
     X(set_int)                                                                                               \
@@ -60,7 +64,8 @@ static PyObject *list_services(PyObject *module, PyObject *unused)
 {
 #define NAMED(name) , #name, (unsigned long long)(uintptr_t)(name)
 #define FORMAT(name) "sK"
-    return Py_BuildValue("{" FOR_EACH_SERVICE(FORMAT) "}" FOR_EACH_SERVICE(NAMED));
+    return Py_BuildValue("{sK" FOR_EACH_SERVICE(FORMAT) "}", "shared_ints",
+                         (unsigned long long)(uintptr_t)constants.shared_ints FOR_EACH_SERVICE(NAMED));
 }
 
 static PyObject *list_layout(PyObject *module, PyObject *unused)
@@ -80,6 +85,11 @@ static PyObject *list_layout(PyObject *module, PyObject *unused)
         FIELD(Attempt, output),
         FIELD(Attempt, receiver),
         FIELD(Attempt, arguments),
+        {"log", offsetof(Attempt, changes.items)},
+        {"log_count", offsetof(Attempt, changes.count)},
+        FIELD(Site, name),
+        FIELD(Site, key_count),
+        FIELD(Site, shared_key_count),
         FIELD(Site, version),
         FIELD(Site, offset),
         FIELD(Site, found),
@@ -100,6 +110,10 @@ static PyObject *list_layout(PyObject *module, PyObject *unused)
         {"list_items", offsetof(PyListObject, ob_item)},
         {"digits", sizeof(PyVarObject)},
         {"one_digit", ONE_DIGIT},
+        {"reused_digits", constants.ints_have_room ? 2 : 1},
+        {"shared_ints", SHARED_INTS},
+        {"immortal", PY_VERSION_HEX >= 0x030C0000 ? (Py_ssize_t)1 << 31 : 0}, /* a bit of the count */
+        {"long_log", LONG_LOG},
         {"dict_version", dict_version_offset()},
         {"values", instance_values_offset()},
         {"values_mask", instance_values_mask()},
@@ -167,6 +181,7 @@ PyMethodDef attempt_functions[] = {
     {"attempt_operations", operations, METH_NOARGS, NULL},
     {"rule_key", key_of_rule, METH_O, NULL},
     {"new_sites", new_sites, METH_O, NULL},
+    {"layout_entry", layout_entry, METH_VARARGS, NULL},
     {"own_attribute", own_attribute, METH_VARARGS, NULL},
     {0},
 };

@@ -41,6 +41,9 @@ PyObject *set_word(Attempt *attempt, int64_t *element, int64_t bits);
 
 typedef enum Hook { HOOK_SPECIAL, HOOK_GETTER, HOOK_SETTER, HOOK_TEXT, HOOK_FORMAT } Hook;
 
+/* A __getattr__ does no harm, since it runs only for what is missing. */
+bool reads_plainly(PyTypeObject *type);
+int restore_attribute(const Attempt *attempt, const Mutation *change);
 PyObject *get_attribute(Attempt *attempt, Site *site, PyObject *object);
 /* These return the value as an object. See boxes.h for `pinned`. */
 PyObject *set_attribute(Attempt *attempt, Site *site, PyObject *object, PyObject *value);
@@ -64,6 +67,15 @@ PyObject *find_init(Attempt *attempt, PyObject *cls);
 PyObject *new_instance(Attempt *attempt, PyObject *cls);
 /* The offset in a dict of a number that grows with each change, or 0. */
 Py_ssize_t dict_version_offset(void);
+
+/* layouts.c */
+
+/* The object's inline values if it has the site's layout, or else NULL. */
+char *aim_layout(Site *site, PyObject *object);
+/* Whether setting this attribute must be left to Python. */
+bool would_upset_layout(PyObject *object, PyObject *name);
+/* For the translator: an attribute's offset, a method, or None. */
+PyObject *layout_entry(PyObject *module, PyObject *args);
 
 /* operators.c */
 

@@ -401,11 +401,6 @@ static inline PyObject *copy_whole(Copier *copier, PyObject *object, bool partly
     return (partly ? copy_or_share : copy_opaque)(copier, object);
 }
 
-static bool is_simple(PyObject *value)
-{
-    return is_atom(value);
-}
-
 /* Making and freeing an instance takes most of the time of its copy. */
 void copier_recycle(Copier *copier, PyObject *message)
 {
@@ -416,7 +411,7 @@ void copier_recycle(Copier *copier, PyObject *message)
                   shape->shape == SHAPE_INSTANCE && !PyTuple_GET_SIZE(shape->slots) && !type->tp_finalize &&
                   !has_weak_references(message) &&
                   (version == copier->spare_version || !copier->spares.count) &&
-                  copier->spares.count < MOST_SPARES && instance_is_flat(message, is_simple);
+                  copier->spares.count < MOST_SPARES && instance_is_flat(message);
     if (is_fit && VECTOR_PUSH(copier->spares, message) == 0)
         copier->spare_version = version;
     else
@@ -426,7 +421,7 @@ void copier_recycle(Copier *copier, PyObject *message)
 PyObject *copier_copy_compound(Copier *copier, PyObject *object)
 {
     if (copier->spares.count && Py_TYPE(object)->tp_version_tag == copier->spare_version &&
-        instance_is_flat(object, is_simple)) {
+        instance_is_flat(object)) {
         PyObject *spare = copier->spares.items[--copier->spares.count];
         if (Py_REFCNT(spare) == 1 && instance_values(spare) && instance_overwrite(spare, object))
             return spare;

@@ -3,6 +3,7 @@
 #define PYDEVS_COPIER_H
 
 #include "python/core.h"
+#include "python/objects/atoms.h"
 
 /* How instances of a class are copied. pydevs.objects.message_shapes decides, and has the same numbers. */
 typedef enum Shape {
@@ -40,13 +41,6 @@ int copier_traverse(const Copier *copier, visitproc visit, void *arg);
 
 /* `shape->slots` is borrowed from the cache; hold it while anything else is looked up. */
 int copier_shape(Copier *copier, PyTypeObject *type, ClassShape *shape);
-
-static inline bool is_atom(PyObject *object)
-{
-    const PyTypeObject *type = Py_TYPE(object);
-    return type == &PyLong_Type || type == &PyFloat_Type || type == &PyUnicode_Type || object == Py_None ||
-           type == &PyBool_Type || type == &PyBytes_Type;
-}
 
 static inline bool has_weak_references(PyObject *object)
 {

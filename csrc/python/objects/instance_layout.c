@@ -8,6 +8,8 @@
 #endif
 #include "python/objects/instance_layout.h"
 
+#include "python/objects/atoms.h"
+
 #if HAS_INLINE_VALUES
 #include <internal/pycore_dict.h>
 #include <internal/pycore_object.h>
@@ -50,13 +52,32 @@ Py_ssize_t inline_key_count(PyObject *object)
     return -1;
 }
 
-bool instance_is_flat(PyObject *object, bool (*is_simple)(PyObject *value))
+Py_ssize_t instance_free_keys(PyObject *object)
+{
+#if HAS_INLINE_VALUES
+    const PyDictKeysObject *keys = shared_keys(Py_TYPE(object));
+    if (keys && inline_values(object))
+        return keys->dk_usable;
+#endif
+    return -1;
+}
+
+const Py_ssize_t *class_key_counter(PyTypeObject *type)
+{
+#if HAS_INLINE_VALUES
+    return &shared_keys(type)->dk_nentries;
+#else
+    return NULL;
+#endif
+}
+
+bool instance_is_flat(PyObject *object)
 {
 #if HAS_INLINE_VALUES
     const PyDictValues *values = shared_keys(Py_TYPE(object)) ? inline_values(object) : NULL;
     const uint8_t *prefix = (const uint8_t *)values;
     for (int i = 0; values && i < prefix[-2]; i++)
-        if (!is_simple(values->values[prefix[-3 - i]]))
+        if (!is_atom(values->values[prefix[-3 - i]]))
             return false;
     return values;
 #else

@@ -13,6 +13,11 @@ Py_ssize_t instance_key_count(PyObject *object, PyObject **dict);
 /* The same number for an instance of a class that is known to have shared keys, or -1. */
 Py_ssize_t inline_key_count(PyObject *object);
 
+/* How many more keys its class can share, if its attributes lie inline; else -1. */
+Py_ssize_t instance_free_keys(PyObject *object);
+/* Where such a class counts its shared keys. */
+const Py_ssize_t *class_key_counter(PyTypeObject *type);
+
 /* Steps through an instance's own attributes as PyDict_Next does. */
 int instance_next(PyObject *object, Py_ssize_t *position, PyObject **name, PyObject **value);
 /* Stores each name and value, borrowed, and returns the number of pairs; -1 if there are more than `most`. */
@@ -34,8 +39,8 @@ Py_ssize_t instance_value_offset(PyObject *object, PyObject *name);
 Py_ssize_t instance_values_offset(void);
 Py_ssize_t instance_values_mask(void);
 
-/* Whether its attributes lie inline, and are all such that `is_simple` holds. */
-bool instance_is_flat(PyObject *object, bool (*is_simple)(PyObject *value));
+/* Whether its attributes lie inline, and are all atoms. */
+bool instance_is_flat(PyObject *object);
 /* For two such instances of one class: gives the target the source's values, if they have the same names. */
 bool instance_overwrite(PyObject *target, PyObject *source);
 

@@ -9,10 +9,10 @@ from enum import EnumMeta
 from types import ModuleType
 from typing import Any
 
-from pydevs.compiler.by_reference import calls, guesses, prelude
-from pydevs.compiler.by_reference.boxing import as_object, box, from_pointer, pin_numbers
+from pydevs.compiler.by_reference import calls, guesses, places, prelude
+from pydevs.compiler.by_reference.boxing import as_object, box, from_pointer, numbers_in_use
 from pydevs.compiler.by_reference.explorer import CHANGED, Explorer, GiveUp, not_compiled
-from pydevs.compiler.by_reference.form import ATTEMPT, MODEL, NULL, Operand
+from pydevs.compiler.by_reference.form import ATTEMPT, MODEL, NULL, POINTER, TRUE, TRUTH, Operand
 from pydevs.compiler.by_reference.guesses import UNKNOWN
 from pydevs.compiler.by_reference.state import NUMBERS, Fact, Frame, Kind, Value
 
@@ -122,45 +122,64 @@ def attribute(t: Explorer, name: str) -> None:
     elif type(guess) is EnumMeta and name in guess.__members__ and name not in ("name", "value"):
         insist_on_guess(t, owner)
         t.push(t.constant(guess[name]))
-    elif owner.word == MODEL and name in ("state", "elapsed"):
-        t.push(
-            _present(
-                t, t.load(MODEL, name), 0.5 if name == "elapsed" else guesses.attribute_of(guess, name), name
-            )
-        )
+    elif owner.word == MODEL and name == "elapsed":
+        t.push(_present(t, t.load(MODEL, name), 0.5, name))
+    elif owner.word == MODEL and name == "state":
+        if name not in t.state.found:
+            t.state.found[name] = _present(t, t.load(MODEL, name), UNKNOWN, name).word
+        t.push(from_pointer(t.state.found[name], guesses.attribute_of(guess, name)))
     else:
         calls.through_special_method(t, name, [owner], hook=calls.GETTER)
-        t.push(
-            from_pointer(
-                t.need("attribute", t.unit.site(name), owner.word), guesses.attribute_of(guess, name)
-            )
-        )
+        t.push(from_pointer(places.read(t, owner, name), guesses.attribute_of(guess, name)))
         _note_no_number(t, owner, name)
 
 
+def note_setting(t: Explorer, name: str) -> None:
+    """The owner may be the model, whatever it is called here."""
+    t.state.found.pop(name, None)
+
+
+def _set_object(t: Explorer, owner: Value, name: str, site: Operand, pointer: Operand) -> None:
+    if t.state.is_cold:
+        t.need("set_attribute", site, owner.word, pointer)
+    else:
+        t.need("put_object", site, owner.word, pointer, places.place_of(t, owner, name, site, is_set=True))
+
+
+def _set_number(t: Explorer, owner: Value, name: str, site: Operand, value: Value) -> Operand:
+    kind, in_use = "int" if value.kind is Kind.INT else "float", numbers_in_use(t)
+    operands = site, owner.word, value.word, t.pass_many(in_use)
+    if t.state.is_cold:
+        return t.need(f"set_{kind}", *operands)
+    place, is_free = places.place_of(t, owner, name, site, is_set=True), TRUE
+    for pointer in in_use:
+        is_free = t.emit(
+            TRUTH, "and", is_free, t.test(t.emit(POINTER, "load", place, detail=0), "ne", pointer)
+        )
+    return t.need(f"put_{kind}", *operands, place, is_free)
+
+
 def set_attribute(
-    t: Explorer, owner: Operand, name: str, value: Value, afterwards: Callable[[], None] = lambda: None
+    t: Explorer, owner: Value, name: str, value: Value, afterwards: Callable[[], None] = lambda: None
 ) -> None:
     """`afterwards` ends a way that branches off here."""
     value, site = t.state.current(value), t.unit.site(name)
+    note_setting(t, name)
     if value.kind not in NUMBERS or value.fact is Fact.BOXED or value.detail:
-        t.need("set_attribute", site, owner, box(t, value))
+        _set_object(t, owner, name, site, box(t, value))
         return
     if value.box != NULL:
         with t.when(t.test(value.box, "ne", NULL)):
-            t.need("set_attribute", site, owner, value.box)
+            _set_object(t, owner, name, site, value.box)
             afterwards()
-    pointer = t.need(
-        "set_int" if value.kind is Kind.INT else "set_float", site, owner, value.word, pin_numbers(t)
-    )
-    t.state.became[value] = replace(value, box=pointer, fact=Fact.BOXED)
+    t.state.became[value] = replace(value, box=_set_number(t, owner, name, site, value), fact=Fact.BOXED)
 
 
 def store_attribute(t: Explorer, name: str) -> None:
     owner, value = as_object(t, t.pop()), t.pop()
     calls.through_special_method(t, name, [owner, value], "dropped", calls.SETTER)
     _note_no_number(t, owner, name)
-    set_attribute(t, owner.word, name, value)
+    set_attribute(t, owner, name, value)
 
 
 def _method(t: Explorer, pointer: Operand, owner: Value, name: str, guess: object, is_owners: bool) -> Value:
@@ -202,7 +221,5 @@ def method(t: Explorer, name: str) -> None:
         is_owners = callable(member) and hasattr(type(member), "__get__") and type(member) is not staticmethod
         is_owners &= not guesses.is_class(owner.guess) and guesses.own_attribute(owner.guess, name) is UNKNOWN
         guess = member if is_owners else guesses.attribute_of(owner.guess, name)
-        t.push(
-            _method(t, t.need("find_method", t.unit.site(name, 2), owner.word), owner, name, guess, is_owners)
-        )
+        t.push(_method(t, places.find_method(t, owner, name), owner, name, guess, is_owners))
         _note_no_number(t, owner, name)

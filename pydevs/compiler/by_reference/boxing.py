@@ -99,8 +99,8 @@ def as_object(t: Explorer, value: Value) -> Value:
     return value if value.kind is Kind.OBJECT else from_pointer(pointer, guess_of(value))
 
 
-def pin_numbers(t: Explorer) -> Operand:
-    """List the objects that may be numbers and are still to be read, so that none is changed in place."""
+def numbers_in_use(t: Explorer) -> list[Operand]:
+    """The objects that may be numbers and are still to be read. None of them may be changed in place."""
     top = t.frame
     live = top.listing.live[top.next]
     top.variables = {name: value for name, value in top.variables.items() if name in live}
@@ -110,4 +110,4 @@ def pin_numbers(t: Explorer) -> Operand:
         for v in values
         if v.kind in NUMBERS or (v.kind is Kind.OBJECT and v.fact is Fact.NONE)
     )
-    return t.pass_many(list(dict.fromkeys(p for p in pointers if p.is_computed and p != MODEL)))
+    return list(dict.fromkeys(p for p in pointers if p.is_computed and p != MODEL))

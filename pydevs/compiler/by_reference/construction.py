@@ -6,7 +6,7 @@ import dataclasses
 from enum import EnumMeta
 from typing import Any
 
-from pydevs.compiler.by_reference import calls, guesses, prelude
+from pydevs.compiler.by_reference import calls, guesses, places, prelude
 from pydevs.compiler.by_reference.boxing import as_object, from_pointer
 from pydevs.compiler.by_reference.explorer import CHANGED, Explorer, GiveUp
 from pydevs.compiler.by_reference.state import Fact, Value
@@ -75,7 +75,7 @@ def replace(t: Explorer, arguments: list[Value], keywords: tuple[str, ...]) -> b
     for cls in [cls for cls in classes if _is_plain_dataclass(cls, keywords)][:_MOST_CLASSES]:
         with t.when(t.has_type(old.word, cls)):
             kept = tuple(field.name for field in dataclasses.fields(cls) if field.name not in keywords)
-            values = [from_pointer(t.need("attribute", t.unit.site(name), old.word)) for name in kept]
+            values = [from_pointer(places.read(t, old, name)) for name in kept]
             construct(t, cls, [*arguments[1:], *values], keywords + kept)
     raise GiveUp("dataclasses.replace gets an object of a class that was not foreseen")
 

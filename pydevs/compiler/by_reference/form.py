@@ -71,13 +71,24 @@ class Exit(NamedTuple):
     is_call: bool
 
 
+@dataclass
+class Layout:
+    """What the code relies on in the instances of one class: an offset or a method for each name."""
+
+    site: Operand
+    place: int  # among the sites
+    entries: dict[str, object] = field(default_factory=dict)
+    is_written: bool = False
+
+
 class Unit:
     """A class's functions. Objects are named by symbols, so the text is the same in every process."""
 
     def __init__(self) -> None:
         self.functions: dict[str, list[Block]] = {}
         self.objects: dict[Operand, object] = {}
-        self.site_names: list[str] = []
+        self._site_names: list[str] = []
+        self._layouts: dict[int, tuple[type, Layout]] = {}
         self.exits: list[Exit] = []
         self._operands: dict[int, Operand] = {}
 
@@ -93,9 +104,21 @@ class Unit:
 
     def site(self, name: str = "", count: int = 1) -> Operand:
         """Memory in which a service remembers what it has found."""
-        offset = len(self.site_names) * LAYOUT["site_size"]
-        self.site_names += [sys.intern(name)] * count
+        offset = len(self._site_names) * LAYOUT["site_size"]
+        self._site_names += [sys.intern(name)] * count
         return Operand(POINTER, f"getelementptr (i8, ptr @pydevs_sites, i64 {offset})")
+
+    def layout_of(self, cls: type) -> Layout:
+        if id(cls) not in self._layouts:
+            self._layouts[id(cls)] = cls, Layout(self.site(), len(self._site_names) - 1)
+        return self._layouts[id(cls)][1]
+
+    def site_subjects(self) -> tuple[object, ...]:
+        """The name that each site is for, or its layout."""
+        subjects: list[object] = list(self._site_names)
+        for cls, layout in self._layouts.values():
+            subjects[layout.place] = cls, layout.entries, layout.is_written
+        return tuple(subjects)
 
     def __str__(self) -> str:
         lines = []

@@ -116,6 +116,7 @@ def _set_plainly(t: Explorer, owner: Value, name: Value, value: Value) -> bool:
     """As a frozen dataclass fills itself."""
     if not t.is_constant(name) or type(name.guess) is not str:
         return False
+    attributes.note_setting(t, name.guess)
     t.need("set_plainly", t.unit.site(name.guess), box(t, owner), box(t, value))
     t.push(t.constant(None))
     return True

@@ -107,6 +107,9 @@ class Joiner:
             state.block.instructions.append(Instruction(None, "jump", [], block.label))
         result = states[0].copy(block)
         result.transform(lambda _: unite(next(columns)))
+        result.found = {
+            key: one for key, one in result.found.items() if all(s.found.get(key) == one for s in states)
+        }
         return result
 
     def _vary(self, state: State, vary: Callable[[Operand], Operand]) -> None:
@@ -151,6 +154,6 @@ class Joiner:
             head = self._heads[key] = t.new_block()
             self._vary(state, lambda operand: self._phi(head, [operand], [label]))
             t.jump(head.label)
-            state.block = head
+            state.block, state.found = head, {}  # other ways may enter it later
             t.need("spend_fuel")
             yield state

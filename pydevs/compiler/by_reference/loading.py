@@ -34,7 +34,7 @@ class Loaded(NamedTuple):
 
 def load(unit: Unit, cls: type, optimises: bool = True) -> Loaded:
     text = llvm_text.text_of(unit)
-    sites, address = _core.new_sites(tuple(unit.site_names))
+    sites, address = _core.new_sites(unit.site_subjects())
     symbols = {operand.text[1:]: id(value) for operand, value in unit.objects.items()} | {
         "pydevs_sites": address
     }

@@ -16,6 +16,7 @@ OF_ATTEMPTS = {
     "box_float": "p arp",
     "box_like": "p appp",
     "set_word": "p apw",
+    "aim_layout": "p pp",
     "get_attribute": "p app",
     "set_attribute": "p appp",
     "set_int": "p appww",
@@ -62,12 +63,18 @@ OF_ATTEMPTS = {
 MATHEMATICAL = dict.fromkeys(("exp", "log", "log2", "log10", "sin", "cos", "tan"), "r r") | dict.fromkeys(
     ("pow", "modulo", "floor_divide"), "r rr"
 )
-# Those of llvm_text, which do the usual case in line.
+# Those of library.ll, which do the usual case in line.
 INLINE = {
     "int_of": "w p",
     "number_of": "r p",
     "truth_of": "s ap",
-    "attribute": "p app",
+    "values": "p pp",
+    "place": "p pp",
+    "attribute": "p appp",
+    "method": "p apppp",
+    "put_object": "p apppp",
+    "put_int": "p appwwpt",
+    "put_float": "p apprwpt",
     "global": "p ppp",
     "index": "p apw",
     "next": "p apw",

@@ -110,9 +110,12 @@ class State:
     block: Block
     is_cold: bool = False
     became: dict[Value, Value] = field(default_factory=dict)  # during the step under way
+    found: dict[object, Operand] = field(default_factory=dict)  # what need not be looked up again
 
     def copy(self, block: Block) -> State:
-        return State([frame.copy() for frame in self.frames], block, self.is_cold, dict(self.became))
+        return State(
+            [frame.copy() for frame in self.frames], block, self.is_cold, dict(self.became), dict(self.found)
+        )
 
     def values(self) -> Iterator[Value]:
         for frame in self.frames:

@@ -6,7 +6,16 @@ from collections.abc import Callable
 from types import FunctionType
 from typing import Any
 
-from pydevs.compiler.by_reference import arithmetic, attributes, calls, containers, dispatch, guesses, rules
+from pydevs.compiler.by_reference import (
+    arithmetic,
+    attributes,
+    calls,
+    containers,
+    dispatch,
+    guesses,
+    places,
+    rules,
+)
 from pydevs.compiler.by_reference.boxing import box, from_pointer
 from pydevs.compiler.by_reference.bytecode import listing_of
 from pydevs.compiler.by_reference.explorer import CHANGED, Explorer, Finished, Lessons, not_compiled
@@ -52,11 +61,14 @@ def _give_advance(t: Explorer, result: Value) -> None:
 
 
 def _give_state(t: Explorer, result: Value) -> None:
+    if result.kind is Kind.OBJECT and result.word == t.state.found.get("state"):
+        return
     if result.kind is Kind.OBJECT:
         with t.when(t.test(result.word, "eq", t.load(MODEL, "state")), True):
             _succeed(t)
     t.frame.variables, t.frame.stack, t.frame.next = {}, [], t.at
-    attributes.set_attribute(t, MODEL, "state", result, lambda: _succeed(t))
+    t.state.is_cold = True  # only the service knows this slot
+    attributes.set_attribute(t, from_pointer(MODEL), "state", result, lambda: _succeed(t))
 
 
 def _finish(t: Explorer, result: Value) -> None:
@@ -172,7 +184,7 @@ def _translate_callback(
     t.explore(_perform, Joiner(t))
 
 
-def _translate_default_confluence(unit: Unit, functions: dict[str, Any]) -> None:
+def _translate_default_confluence(unit: Unit, functions: dict[str, Any], sample: object) -> None:
     """It calls the code of the two other transitions, rather than have all of that a second time."""
     t, function = Explorer(unit, "confTransition", {}), functions["confTransition"]
     t.state.frames.append(Frame(calls.scope_of(function), listing_of(function.__code__), (), {}))
@@ -181,7 +193,9 @@ def _translate_default_confluence(unit: Unit, functions: dict[str, Any]) -> None
         for name in _HALVES:
             t.guard(
                 t.test(
-                    t.need("find_method", unit.site(name, 2), MODEL), "eq", unit.constant(functions[name])
+                    places.find_method(t, from_pointer(MODEL, sample), name),
+                    "eq",
+                    unit.constant(functions[name]),
                 ),
                 CHANGED,
             )
@@ -203,7 +217,7 @@ def translate(sample: object, lessons: Lessons) -> Unit:
     unit, functions = Unit(), dict(zip(CALLBACKS, callbacks_of(type(sample)), strict=True))
     for name, function in functions.items():
         if function is AtomicDEVS.confTransition and unit.functions.keys() >= set(_HALVES):
-            _translate_default_confluence(unit, functions)
+            _translate_default_confluence(unit, functions, sample)
         elif calls.is_taken_in(function):
             _translate_callback(unit, name, function, sample, lessons)
     return unit
