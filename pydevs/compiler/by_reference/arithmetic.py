@@ -56,9 +56,8 @@ def _kinds(t: Explorer, value: Value) -> tuple[Kind, ...]:
 def int_word(t: Explorer, value: Value, otherwise: str) -> Operand:
     if value.kind is Kind.INT:
         return value.word
-    word = t.call("int_of", box(t, value))
-    t.go_on_if(t.test(word, "ne", _NO_INT), otherwise)
-    return word
+    t.go_on_if(t.call("is_word", box(t, value)), otherwise)
+    return t.call("word_of", box(t, value))
 
 
 def _float_word(t: Explorer, value: Value, otherwise: str) -> Operand:

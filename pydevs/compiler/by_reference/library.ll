@@ -23,23 +23,33 @@ define internal i64 @pydevs_short_value(ptr %o, i64 %count) alwaysinline {
   %value = and i64 %both, %mask
   ret i64 %value
 }
-define internal i64 @pydevs_int_of(ptr %o) alwaysinline {
+define internal i1 @pydevs_is_word(ptr %o) alwaysinline {
   AT ptr %type %o $ob_type
   %is = icmp eq ptr %type, $int
-  br i1 %is, label %int, label %other, !prof !0
+  br i1 %is, label %int, label %no, !prof !0
 int:
+  %count = call i64 @pydevs_digits_of(ptr %o)
+  %short = icmp ule i64 %count, 2
+  br i1 %short, label %yes, label %long, !prof !0
+yes:
+  ret i1 true
+long:
+  %value = call i64 @pydevs_long_value(ptr %o)
+  %fits = icmp ne i64 %value, -9223372036854775808
+  ret i1 %fits
+no:
+  ret i1 false
+}
+define internal i64 @pydevs_word_of(ptr %o) alwaysinline {
   %count = call i64 @pydevs_digits_of(ptr %o)
   %short = icmp ule i64 %count, 2
   br i1 %short, label %digits, label %long, !prof !0
 digits:
   %value = call i64 @pydevs_short_value(ptr %o, i64 %count)
-  %bounded = and i64 %value, 1152921504606846975
-  ret i64 %bounded
+  ret i64 %value
 long:
   %slow = call i64 @pydevs_long_value(ptr %o)
   ret i64 %slow
-other:
-  ret i64 -9223372036854775808
 }
 define internal double @pydevs_number_of(ptr %o) alwaysinline {
   AT ptr %type %o $ob_type

@@ -37,9 +37,8 @@ def _library(unit: Unit) -> str:
 
 def _declaration(name: str) -> str:
     result, parameters = services.signature(name)
-    return (
-        f"declare {'zeroext ' * (result == TRUTH)}{result} @pydevs_{name}({', '.join(parameters)}) nounwind"
-    )
+    head = f"declare {'zeroext ' * (result == TRUTH)}{result} @pydevs_{name}({', '.join(parameters)}) nounwind"
+    return head + " willreturn memory(read)" * (name in services.ONLY_READ)
 
 
 def _effect(instruction: Instruction, number: int) -> str:

@@ -65,7 +65,8 @@ MATHEMATICAL = dict.fromkeys(("exp", "log", "log2", "log10", "sin", "cos", "tan"
 )
 # Those of library.ll, which do the usual case in line.
 INLINE = {
-    "int_of": "w p",
+    "is_word": "t p",
+    "word_of": "w p",
     "number_of": "r p",
     "truth_of": "s ap",
     "values": "p pp",
@@ -87,6 +88,8 @@ INLINE = {
     "ceil": "r r",
     "trunc": "r r",
 }
+# These change nothing, so what was loaded before them still holds.
+ONLY_READ = {"long_value", "exact_double", *MATHEMATICAL}
 _ALL = OF_ATTEMPTS | MATHEMATICAL | INLINE
 
 
