@@ -255,7 +255,7 @@ class Verbose:
         cls,
         queue: TraceQueue,
         tracer: int,
-        write: Callable[[str], object],
+        write: Callable[[bytes], object],
         buffered: bool,
         heading: _Stamp,
         /,

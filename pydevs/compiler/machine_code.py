@@ -18,7 +18,9 @@ from typing import Any
 from pydevs import _core
 from pydevs.support.extras import require
 
-_FOR_VALUES = 3  # LLVM's highest level
+UNOPTIMISED, FOR_REFERENCES, _FOR_VALUES = 0, 1, 3  # LLVM's levels
+# Code that works on references is mostly tests and calls. These do nearly all for it, in a third of the time.
+_FEW_PASSES = ("always_inliner", "simplify_cfg", "instruction_combine", "jump_threading", "simplify_cfg")
 _lock = threading.Lock()
 
 
@@ -55,13 +57,22 @@ def _new_machine(speed: int) -> Any:
     return _llvm().Target.from_default_triple().create_target_machine(name, features, opt=speed, jit=True)
 
 
+def _passes(builder: Any, speed: int) -> Any:
+    if speed != FOR_REFERENCES:
+        return builder.getModulePassManager()
+    passes = _llvm().create_new_module_pass_manager()
+    for name in _FEW_PASSES:
+        getattr(passes, f"add_{name}_pass")()
+    return passes
+
+
 def _compile(text: str, speed: int) -> bytes:
     llvm, machine = _llvm(), _new_machine(speed)
     module = llvm.parse_assembly(text)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=speed))
-    builder.getModulePassManager().run(module, builder)
+    _passes(builder, speed).run(module, builder)
     return bytes(machine.emit_object(module))
 
 
@@ -69,21 +80,29 @@ def _seal(key: str, code: bytes) -> bytes:
     return hashlib.sha256(key.encode() + code).digest()
 
 
+def _cache_path(text: str, speed: int) -> Path:
+    llvm = _llvm()
+    inputs = text, llvm.llvm_version_info, llvm.get_process_triple(), _processor(), speed, _FEW_PASSES
+    return cache_folder() / f"{hashlib.sha256(repr(inputs).encode()).hexdigest()}.bin"
+
+
+def is_cached(text: str, speed: int) -> bool:
+    with _lock:
+        return os.path.isfile(_cache_path(text, speed))
+
+
 def _object_code(text: str, speed: int) -> bytes:
     """A cache that is damaged or cannot be written only costs time."""
-    llvm = _llvm()
-    inputs = text, llvm.llvm_version_info, llvm.get_process_triple(), _processor(), speed
-    key = hashlib.sha256(repr(inputs).encode()).hexdigest()
-    path, size = cache_folder() / f"{key}.bin", hashlib.sha256().digest_size
+    path, size = _cache_path(text, speed), hashlib.sha256().digest_size
     with suppress(OSError):
         stored = path.read_bytes()
-        if stored[:size] == _seal(key, stored[size:]):
+        if stored[:size] == _seal(path.stem, stored[size:]):
             return stored[size:]
     code = _compile(text, speed)
     with suppress(OSError):
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            file.write(_seal(key, code) + code)
+            file.write(_seal(path.stem, code) + code)
         os.replace(file.name, path)
     return code
 

@@ -60,13 +60,16 @@ class TraceFile:
         self._ending_size = 0
 
     def write(self, text: str) -> None:
+        self.write_bytes(text.encode(errors="backslashreplace"))
+
+    def write_bytes(self, data: bytes) -> None:
         if self._file is None:
             self._file = open(self.name, "ab")  # noqa: SIM115
             if self._ending_size:
                 self._file.truncate(max(self._file.tell() - self._ending_size, 0))
                 self._ending_size = 0
         try:
-            self._file.write(text.encode(errors="backslashreplace"))
+            self._file.write(data)
         except OSError:
             if self.is_regular:
                 with suppress(OSError):

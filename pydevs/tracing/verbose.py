@@ -47,8 +47,12 @@ class TracerVerbose(FileTracer):
         if self.filename is not None:
             self._output = TraceFile(self.filename, append=recover)
 
-    def _write_block(self, text: str) -> None:
-        self.verb_file.write(text)
+    def _write_block(self, block: bytes) -> None:
+        file = self.verb_file
+        if type(file) is TraceFile:
+            file.write_bytes(block)
+        else:
+            file.write(block.decode())
 
     def flush(self) -> None:
         self.writer.flush()

@@ -11,6 +11,7 @@ enum {
     LARGEST_BULK = 1 << 21,
     PAUSES_BETWEEN_COLLECTIONS = 64,
     DEEPEST_FAREWELL = 32,
+    MOST_SPARE_FLOATS = 1 << 14,
 };
 
 /* Signals and other threads have to wait for an attempt. Python makes a longer call, and heeds them. */
@@ -267,7 +268,9 @@ int attempt_learn(Attempt *attempt, PyObject *known)
         return -1;
     FOR_EACH_KNOWN(LEARN)
     attempt->fuel = TURNS_BETWEEN_POLLS;
-    return attempt_grow(attempt) ? 0 : no_memory();
+    return attempt_grow(attempt) && VECTOR_RESERVE(attempt->spare_floats, MOST_SPARE_FLOATS) == 0
+               ? 0
+               : no_memory();
 }
 
 void attempt_clear(Attempt *attempt)
@@ -275,8 +278,9 @@ void attempt_clear(Attempt *attempt)
 #define FORGET(name) Py_CLEAR(attempt->known.name);
     FOR_EACH_KNOWN(FORGET)
     Py_CLEAR(attempt->spare_bag);
-    while (attempt->spare_float_count)
-        Py_DECREF(attempt->spare_floats[--attempt->spare_float_count]);
+    while (attempt->spare_floats.count)
+        Py_DECREF(attempt->spare_floats.items[--attempt->spare_floats.count]);
+    VECTOR_FREE(attempt->spare_floats);
     VECTOR_FREE(attempt->changes);
     VECTOR_FREE(attempt->kept);
     VECTOR_FREE(attempt->preserved);

@@ -11,7 +11,7 @@
 
 #include "python/core.h"
 
-enum { MOST_ARGUMENTS = 64, MOST_SPARE_FLOATS = 64 };
+enum { MOST_ARGUMENTS = 64 };
 
 typedef struct Attempt Attempt;
 typedef struct Mutation Mutation;
@@ -62,8 +62,7 @@ struct Attempt {
     PyObject *spare_bag;
     bool is_classic;
 
-    size_t spare_float_count;
-    PyObject *spare_floats[MOST_SPARE_FLOATS]; /* owned, and by nobody else */
+    VECTOR(PyObject *) spare_floats; /* owned, and by nobody else */
 
     double advance;
     int64_t output_form;
@@ -120,9 +119,9 @@ static inline PyObject *keep(Attempt *attempt, PyObject *object)
 /* A new reference. */
 static inline PyObject *new_float(Attempt *attempt, double value)
 {
-    if (UNLIKELY(!attempt->spare_float_count))
+    if (UNLIKELY(!attempt->spare_floats.count))
         return PyFloat_FromDouble(value);
-    PyObject *number = attempt->spare_floats[--attempt->spare_float_count];
+    PyObject *number = attempt->spare_floats.items[--attempt->spare_floats.count];
     ((PyFloatObject *)number)->ob_fval = value;
     return number;
 }
@@ -131,20 +130,24 @@ static inline PyObject *new_float(Attempt *attempt, double value)
 static inline void release_reference(Attempt *attempt, PyObject *object)
 {
     if (Py_REFCNT(object) == 1 && PyFloat_CheckExact(object) &&
-        attempt->spare_float_count < MOST_SPARE_FLOATS)
-        attempt->spare_floats[attempt->spare_float_count++] = object;
+        attempt->spare_floats.count < attempt->spare_floats.capacity)
+        attempt->spare_floats.items[attempt->spare_floats.count++] = object;
     else
         Py_DECREF(object);
 }
 
 bool attempt_grow(Attempt *attempt);
 
+static inline bool has_room_already(const Attempt *attempt)
+{
+    return LIKELY(attempt->changes.count < attempt->changes.capacity) &&
+           LIKELY(attempt->kept.count < attempt->kept.capacity);
+}
+
 /* Before a change: makes sure that noting it cannot fail. */
 static inline bool has_room(Attempt *attempt)
 {
-    return (LIKELY(attempt->changes.count < attempt->changes.capacity) &&
-            LIKELY(attempt->kept.count < attempt->kept.capacity)) ||
-           attempt_grow(attempt);
+    return has_room_already(attempt) || attempt_grow(attempt);
 }
 
 /* After a change. Takes over `change.old`, which may be NULL. */

@@ -201,7 +201,8 @@ PyObject *set_plainly(Attempt *attempt, Site *site, PyObject *object, PyObject *
     return store(attempt, site, object, *(PyObject **)((char *)object + offset), value);
 }
 
-static PyObject *set_slowly(Attempt *attempt, Site *site, PyObject *object, PyObject *value)
+static __attribute__((noinline)) PyObject *set_slowly(Attempt *attempt, Site *site, PyObject *object,
+                                                      PyObject *value)
 {
     PyTypeObject *type = Py_TYPE(object);
     if (!value || PyType_Check(object))
@@ -225,10 +226,8 @@ static PyObject *set_slowly(Attempt *attempt, Site *site, PyObject *object, PyOb
 PyObject *set_attribute(Attempt *attempt, Site *site, PyObject *object, PyObject *value)
 {
     PyObject **place = place_of(site, object);
-    if (UNLIKELY(!value || !place || !*place))
+    if (UNLIKELY(!value || !place || !*place || !has_room_already(attempt)))
         return set_slowly(attempt, site, object, value);
-    if (!has_room(attempt))
-        return NULL;
     PyObject *old = *place;
     *place = Py_NewRef(value);
     note_mutation(attempt, (Mutation){restore_attribute, object, old, {.pointer = site->name}});

@@ -7,21 +7,24 @@
 
 /* Inputs */
 
+/* Takes over a list that has room for one item, and none in it. */
+static inline PyObject *fill_bag(Attempt *attempt, PyObject *bag)
+{
+    Py_SET_SIZE(bag, 1);
+    PyList_SET_ITEM(bag, 0, attempt->message);
+    attempt->message = attempt->spare_bag = NULL;
+    return attempt->bag = bag;
+}
+
 static PyObject *sole_input(Attempt *attempt)
 {
     if (attempt->is_classic || attempt->bag)
         return attempt->is_classic ? attempt->message : attempt->bag;
-    if (LIKELY(attempt->spare_bag)) {
-        attempt->bag = attempt->spare_bag;
-        attempt->spare_bag = NULL;
-    } else {
-        attempt_pause_collector(attempt);
-        if (!(attempt->bag = PyList_New(1)))
-            return NULL;
-    }
-    Py_XSETREF(PyList_GET_ITEM(attempt->bag, 0), attempt->message);
-    attempt->message = NULL;
-    return attempt->bag;
+    if (attempt->spare_bag)
+        return fill_bag(attempt, attempt->spare_bag);
+    attempt_pause_collector(attempt);
+    PyObject *bag = PyList_New(1);
+    return bag ? fill_bag(attempt, bag) : NULL;
 }
 
 PyObject *inputs_dict(Attempt *attempt)
@@ -33,14 +36,22 @@ PyObject *inputs_dict(Attempt *attempt)
     return attempt->inputs = value ? Py_BuildValue("{OO}", attempt->inlet, value) : NULL;
 }
 
-void *input_at(Attempt *attempt, PyObject *port)
+static __attribute__((noinline)) void *find_input(Attempt *attempt, PyObject *port)
 {
-    if (LIKELY(!attempt->inputs && port == attempt->inlet))
+    if (!attempt->inputs && port == attempt->inlet)
         return sole_input(attempt);
     if (!is_plain_key(attempt, port))
         return NULL;
     PyObject *value = attempt->inputs ? PyDict_GetItemWithError(attempt->inputs, port) : NULL;
     return value || PyErr_Occurred() ? (void *)value : attempt;
+}
+
+void *input_at(Attempt *attempt, PyObject *port)
+{
+    PyObject *bag = attempt->spare_bag;
+    if (UNLIKELY(attempt->inputs || port != attempt->inlet || attempt->bag || !(bag || attempt->is_classic)))
+        return find_input(attempt, port);
+    return attempt->is_classic ? attempt->message : fill_bag(attempt, bag);
 }
 
 static inline int open_inputs(EngineObject *engine, ModelObject *model, uint32_t inbox)
@@ -81,7 +92,8 @@ static inline void close_inputs(Attempt *attempt)
     Py_CLEAR(attempt->inputs);
     if (bag && LIKELY(Py_REFCNT(bag) == 1 && PyList_GET_SIZE(bag) == 1 && !attempt->spare_bag)) {
         attempt->spare_bag = bag;
-        Py_SETREF(PyList_GET_ITEM(bag, 0), Py_NewRef(Py_None));
+        Py_SET_SIZE(bag, 0);
+        Py_DECREF(((PyListObject *)bag)->ob_item[0]);
     } else {
         Py_XDECREF(bag);
     }
@@ -170,7 +182,7 @@ static ALWAYS_INLINE Outcome attempt_call(EngineObject *engine, ModelObject *mod
         Py_INCREF(attempt->output);
     }
     if (attempt->kept.count | attempt->has_extras) {
-        if (attempt->kept.count > 1 || attempt->has_extras || !is_atom(attempt->kept.items[0]))
+        if (attempt->kept.count > 1 || attempt->has_extras || !is_plain_number(attempt->kept.items[0]))
             return end_slowly(engine, model, callback);
         attempt->kept.count = 0;
         release_reference(attempt, attempt->kept.items[0]);

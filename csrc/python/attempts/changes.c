@@ -1,20 +1,17 @@
 /* Changes to lists, deques and dicts, each with how it is undone. */
 #include "python/attempts/services.h"
 
+#include "python/attempts/deques.h"
+
 /* `method` is the descriptor of a deque's method that takes one argument or none. Returns a new reference. */
 static inline PyObject *call_deque(PyObject *method, PyObject *deque, PyObject *argument)
 {
     return ((PyMethodDescrObject *)method)->d_method->ml_meth(deque, argument);
 }
 
-static inline bool is_bounded(const Attempt *attempt, PyObject *sequence)
+static inline bool is_bounded(PyObject *sequence)
 {
-    if (PyList_CheckExact(sequence))
-        return false;
-    const PyGetSetDef *maxlen = ((PyGetSetDescrObject *)attempt->known.maxlen)->d_getset;
-    PyObject *limit = maxlen->get(sequence, maxlen->closure);
-    Py_XDECREF(limit);
-    return limit != Py_None;
+    return !PyList_CheckExact(sequence) && ((Deque *)sequence)->maxlen >= 0;
 }
 
 static int restore_contents(const Attempt *attempt, const Mutation *change)
@@ -74,14 +71,14 @@ static inline PyObject *append_unnoted(const Attempt *attempt, PyObject *sequenc
 /* So that a full deque drops nothing by itself. */
 static bool make_way(Attempt *attempt, PyObject *deque, bool at_front)
 {
-    PyObject *limit = keep(attempt, PyObject_GetAttr(deque, constants.maxlen));
-    int64_t most = limit ? long_value(limit) : 0;
+    Py_ssize_t most = ((Deque *)deque)->maxlen;
     return most > 0 && (Py_SIZE(deque) < most || sequence_take(attempt, deque, at_front ? most - 1 : 0));
 }
 
-PyObject *sequence_append(Attempt *attempt, PyObject *sequence, PyObject *item, int64_t at_front)
+static __attribute__((noinline)) PyObject *append_any(Attempt *attempt, PyObject *sequence, PyObject *item,
+                                                      bool at_front)
 {
-    if (UNLIKELY(is_bounded(attempt, sequence)) && !make_way(attempt, sequence, at_front))
+    if (UNLIKELY(is_bounded(sequence)) && !make_way(attempt, sequence, at_front))
         return NULL;
     Py_ssize_t index = at_front ? 0 : Py_SIZE(sequence);
     if (!has_room(attempt) || !append_unnoted(attempt, sequence, item, at_front))
@@ -90,10 +87,20 @@ PyObject *sequence_append(Attempt *attempt, PyObject *sequence, PyObject *item, 
     return Py_None;
 }
 
-PyObject *sequence_extend(Attempt *attempt, PyObject *sequence, PyObject *items)
+/* The usual cases of appending and taking call nothing, which saves most of their time. */
+PyObject *sequence_append(Attempt *attempt, PyObject *sequence, PyObject *item, int64_t at_front)
 {
-    if (LIKELY(PyList_CheckExact(items) && PyList_GET_SIZE(items) == 1))
-        return sequence_append(attempt, sequence, PyList_GET_ITEM(items, 0), false);
+    Py_ssize_t index = Py_SIZE(sequence);
+    if (at_front || PyList_CheckExact(sequence) || !has_room_already(attempt) ||
+        !deque_try_append(sequence, item))
+        return append_any(attempt, sequence, item, at_front);
+    note_mutation(attempt, (Mutation){remove_again, sequence, NULL, {.integer = index}});
+    return Py_None;
+}
+
+static __attribute__((noinline)) PyObject *extend_by_any(Attempt *attempt, PyObject *sequence,
+                                                         PyObject *items)
+{
     if (UNLIKELY(!PyList_CheckExact(items) || items == sequence)) {
         if (!is_container(attempt, items))
             return give_up(attempt, Py_TYPE(items));
@@ -101,7 +108,7 @@ PyObject *sequence_extend(Attempt *attempt, PyObject *sequence, PyObject *items)
         if (!(items = keep_bulk(attempt, PySequence_List(items))))
             return NULL;
     }
-    bool one_by_one = is_bounded(attempt, sequence);
+    bool one_by_one = is_bounded(sequence);
     if (!has_room(attempt))
         return NULL;
     if (LIKELY(!one_by_one))
@@ -111,6 +118,13 @@ PyObject *sequence_extend(Attempt *attempt, PyObject *sequence, PyObject *items)
                                    : append_unnoted(attempt, sequence, PyList_GET_ITEM(items, i), false)))
             return NULL;
     return Py_None;
+}
+
+PyObject *sequence_extend(Attempt *attempt, PyObject *sequence, PyObject *items)
+{
+    return LIKELY(PyList_CheckExact(items) && PyList_GET_SIZE(items) == 1)
+               ? sequence_append(attempt, sequence, PyList_GET_ITEM(items, 0), false)
+               : extend_by_any(attempt, sequence, items);
 }
 
 PyObject *sequence_insert(Attempt *attempt, PyObject *sequence, Py_ssize_t index, PyObject *item)
@@ -126,7 +140,7 @@ PyObject *sequence_insert(Attempt *attempt, PyObject *sequence, Py_ssize_t index
     return Py_None;
 }
 
-PyObject *sequence_take(Attempt *attempt, PyObject *sequence, Py_ssize_t index)
+static __attribute__((noinline)) PyObject *take_any(Attempt *attempt, PyObject *sequence, Py_ssize_t index)
 {
     if (index < 0)
         index += Py_SIZE(sequence);
@@ -141,6 +155,17 @@ PyObject *sequence_take(Attempt *attempt, PyObject *sequence, Py_ssize_t index)
         Py_CLEAR(item);
     if (item)
         note_mutation(attempt, (Mutation){insert_again, sequence, item, {.integer = index}});
+    return item;
+}
+
+PyObject *sequence_take(Attempt *attempt, PyObject *sequence, Py_ssize_t index)
+{
+    PyObject *item = index || PyList_CheckExact(sequence) || !has_room_already(attempt)
+                         ? NULL
+                         : deque_try_popleft(sequence);
+    if (!item)
+        return take_any(attempt, sequence, index);
+    note_mutation(attempt, (Mutation){insert_again, sequence, item, {.integer = 0}});
     return item;
 }
 

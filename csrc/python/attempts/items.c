@@ -1,6 +1,7 @@
 /* The items of built-in containers. */
 #include "python/attempts/services.h"
 
+#include "python/attempts/deques.h"
 #include "python/objects/copier.h"
 
 static bool is_plain_tuple(const PyObject *object)
@@ -94,14 +95,13 @@ PyObject *get_item(Attempt *attempt, PyObject *container, PyObject *key)
     return keep_bulk(attempt, PyObject_GetItem(container, key));
 }
 
-static __attribute__((noinline)) PyObject *get_by_number(Attempt *attempt, PyObject *container,
-                                                         int64_t number)
+static PyObject *get_by_number(Attempt *attempt, PyObject *container, int64_t number)
 {
     PyObject *key = box_int(attempt, number, NULL);
     return key ? get_item(attempt, container, key) : NULL;
 }
 
-PyObject *get_index(Attempt *attempt, PyObject *container, int64_t index)
+static __attribute__((noinline)) PyObject *get_any_index(Attempt *attempt, PyObject *container, int64_t index)
 {
     bool is_queue = is_deque(attempt, container);
     if (UNLIKELY(!is_queue && !is_row(container)))
@@ -115,6 +115,13 @@ PyObject *get_index(Attempt *attempt, PyObject *container, int64_t index)
     PyObject *item = Py_TYPE(container)->tp_as_sequence->sq_item(container, index);
     Py_XDECREF(item); /* the deque holds it */
     return item;
+}
+
+PyObject *get_index(Attempt *attempt, PyObject *container, int64_t index)
+{
+    return !index && is_deque(attempt, container) && Py_SIZE(container)
+               ? deque_front(container)
+               : get_any_index(attempt, container, index);
 }
 
 /* From the end if it is negative; -1 if there is no such item. */

@@ -3,13 +3,19 @@
 #define PYDEVS_ATOMS_H
 
 #include <Python.h>
-#include <stdbool.h>
+
+#include "kernel/vector.h"
+
+static inline bool is_plain_number(PyObject *object)
+{
+    return LIKELY(Py_IS_TYPE(object, &PyLong_Type)) || LIKELY(Py_IS_TYPE(object, &PyFloat_Type));
+}
 
 static inline bool is_atom(PyObject *object)
 {
     const PyTypeObject *type = Py_TYPE(object);
-    return type == &PyLong_Type || type == &PyFloat_Type || type == &PyUnicode_Type || object == Py_None ||
-           type == &PyBool_Type || type == &PyBytes_Type;
+    return is_plain_number(object) || type == &PyUnicode_Type || object == Py_None || type == &PyBool_Type ||
+           type == &PyBytes_Type;
 }
 
 #endif

@@ -8,7 +8,7 @@ enum { BLOCK_SIZE = 1 << 16 };
 typedef struct {
     PyObject ob_base;
     TraceQueueObject *queue; /* owned */
-    PyObject *write;         /* owned; takes a str */
+    PyObject *write;         /* owned; takes bytes of UTF-8 */
     long tracer;
     bool buffered; /* false where a model's own prints must interleave rightly */
     Stamp heading; /* of the last heading written */
@@ -51,11 +51,13 @@ static int put_time(ByteVector *text, double time, size_t width)
     size_t size;
     if (!signbit(time) && time < 1e9) {
         uint64_t ticks = (uint64_t)clock_ticks(time, 1e6);
-        for (int place = 0; place < 7 || ticks; place++, ticks /= 10) {
-            if (place == 6)
-                *--start = '.';
-            *--start = (char)('0' + ticks % 10);
-        }
+        uint32_t whole = (uint32_t)(ticks / 1000000), fraction = (uint32_t)(ticks % 1000000);
+        for (int place = 0; place < 6; place++, fraction /= 10)
+            *--start = (char)('0' + fraction % 10);
+        *--start = '.';
+        do
+            *--start = (char)('0' + whole % 10);
+        while (whole /= 10);
         size = (size_t)(digits + sizeof digits - start);
     } else {
         if (!(start = slow = PyOS_double_to_string(time, 'f', 6, 0, NULL)))
@@ -67,7 +69,8 @@ static int put_time(ByteVector *text, double time, size_t width)
         status = PUT(text, " ");
     if (status == 0)
         status = put(text, start, size);
-    PyMem_Free(slow);
+    if (slow)
+        PyMem_Free(slow);
     return status;
 }
 
@@ -183,7 +186,7 @@ static int write_block(VerboseObject *self)
 {
     if (!self->block.count)
         return 0;
-    PyObject *text = PyUnicode_DecodeUTF8(self->block.items, (Py_ssize_t)self->block.count, NULL);
+    PyObject *text = PyBytes_FromStringAndSize(self->block.items, (Py_ssize_t)self->block.count);
     self->block.count = 0;
     int status = text ? discard(PyObject_CallOneArg(self->write, text)) : -1;
     Py_XDECREF(text);

@@ -59,6 +59,8 @@ def scope_of(function: FunctionType) -> Scope:
 def is_like(t: Explorer, pointer: Operand, function: FunctionType) -> Operand:
     """Whether an object that is known to be a function has that one's code and module."""
     code = t.test(t.load(pointer, "func_code"), "eq", t.unit.constant(function.__code__))
+    if pointer == t.unit.constant(function):
+        return code
     module = t.test(t.load(pointer, "func_globals"), "eq", t.unit.constant(function.__globals__))
     return t.emit(TRUTH, "and", code, module)
 

@@ -32,13 +32,17 @@ class Loaded(NamedTuple):
         )
 
 
+def is_cached(unit: Unit) -> bool:
+    return machine_code.is_cached(llvm_text.text_of(unit), machine_code.FOR_REFERENCES)
+
+
 def load(unit: Unit, cls: type, optimises: bool = True) -> Loaded:
     text = llvm_text.text_of(unit)
     sites, address = _core.new_sites(unit.site_subjects())
     symbols = {operand.text[1:]: id(value) for operand, value in unit.objects.items()} | {
         "pydevs_sites": address
     }
-    engine, found = machine_code.link(text, list(unit.functions), symbols, 2 if optimises else 0)
+    engine, found = machine_code.link(text, list(unit.functions), symbols, machine_code.FOR_REFERENCES if optimises else machine_code.UNOPTIMISED)
     addresses = tuple(found.get(name, 0) for name in translation.CALLBACKS)
     return Loaded(translation.callbacks_of(cls), addresses, unit.exits, (engine, sites, unit.objects))
 

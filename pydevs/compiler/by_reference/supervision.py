@@ -18,7 +18,7 @@ _TRANSITIONS = (1, 2, 3)
 
 # Seconds. docs/performance.md has the measurements.
 _TO_COMPILE, _TO_IMPORT, _AROUND_A_CALL = 0.05, 0.05, 6e-8
-_TO_OPTIMISE_AN_INSTRUCTION, _ALWAYS_AFFORDED = 1.3e-4, 0.3
+_TO_OPTIMISE_AN_INSTRUCTION, _ALWAYS_AFFORDED = 8e-5, 0.3
 _BETWEEN_REVIEWS, _LEAST_EVIDENCE = 1e-3, 4e-3
 
 _HASTE = 5  # how much quicker LLVM is when it does not optimise
@@ -95,8 +95,11 @@ class Supervisor(_core.ClassCode):
             known.cost = max(thoroughly / (1 if optimises else _HASTE), _TO_COMPILE) * (
                 1 + len(self._installed)
             )
-            if at_stake is not None and known.cost > 4 * at_stake:
-                return
+            is_too_dear = at_stake is not None and known.cost > 4 * at_stake
+            if is_too_dear or not optimises:
+                optimises = loading.is_cached(unit)
+                if is_too_dear and not optimises:
+                    return
             known.loaded = loading.load(unit, self._cls, optimises)
         except Exception as error:
             self._failure = (
