@@ -401,33 +401,50 @@ static inline PyObject *copy_whole(Copier *copier, PyObject *object, bool partly
     return (partly ? copy_or_share : copy_opaque)(copier, object);
 }
 
-/* Making and freeing an instance takes most of the time of its copy. */
-void copier_recycle(Copier *copier, PyObject *message)
+static __attribute__((noinline)) bool adopt_class_for_spares(Copier *copier, PyObject *message)
 {
     const PyTypeObject *type = Py_TYPE(message);
     unsigned version = type->tp_version_tag;
     const ClassShape *shape = &copier->shapes[version % CACHED_SHAPES];
-    bool is_fit = Py_REFCNT(message) == 1 && version && shape->version == version &&
-                  shape->shape == SHAPE_INSTANCE && !PyTuple_GET_SIZE(shape->slots) && !type->tp_finalize &&
-                  !has_weak_references(message) &&
-                  (version == copier->spare_version || !copier->spares.count) &&
-                  copier->spares.count < MOST_SPARES && instance_is_flat(message);
-    if (is_fit && VECTOR_PUSH(copier->spares, message) == 0)
-        copier->spare_version = version;
+    if (copier->spares.count || !version || shape->version != version || shape->shape != SHAPE_INSTANCE ||
+        PyTuple_GET_SIZE(shape->slots) || type->tp_finalize || instance_free_keys(message) < 0 ||
+        VECTOR_RESERVE(copier->spares, MOST_SPARES) < 0)
+        return false;
+    copier->spare_version = version;
+    return true;
+}
+
+static inline bool is_like_spares(const Copier *copier, PyObject *object)
+{
+    return Py_TYPE(object)->tp_version_tag == copier->spare_version && copier->spare_version;
+}
+
+/* Making and freeing an instance takes most of the time of its copy. */
+void copier_recycle(Copier *copier, PyObject *message)
+{
+    if (Py_REFCNT(message) == 1 &&
+        (is_like_spares(copier, message) || adopt_class_for_spares(copier, message)) &&
+        copier->spares.count < copier->spares.capacity && !has_weak_references(message) &&
+        instance_is_flat(message))
+        copier->spares.items[copier->spares.count++] = message;
     else
         Py_DECREF(message);
 }
 
+static __attribute__((noinline)) PyObject *copy_afresh(Copier *copier, PyObject *object)
+{
+    return copy_whole(copier, object, false);
+}
+
 PyObject *copier_copy_compound(Copier *copier, PyObject *object)
 {
-    if (copier->spares.count && Py_TYPE(object)->tp_version_tag == copier->spare_version &&
-        instance_is_flat(object)) {
+    if (copier->spares.count && is_like_spares(copier, object)) {
         PyObject *spare = copier->spares.items[--copier->spares.count];
-        if (Py_REFCNT(spare) == 1 && instance_values(spare) && instance_overwrite(spare, object))
+        if (LIKELY(Py_REFCNT(spare) == 1 && instance_overwrite(spare, object)))
             return spare;
         Py_DECREF(spare);
     }
-    return copy_whole(copier, object, false);
+    return copy_afresh(copier, object);
 }
 
 PyObject *copier_copy_partly(Copier *copier, PyObject *object)

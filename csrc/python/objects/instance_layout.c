@@ -74,12 +74,14 @@ const Py_ssize_t *class_key_counter(PyTypeObject *type)
 bool instance_is_flat(PyObject *object)
 {
 #if HAS_INLINE_VALUES
-    const PyDictValues *values = shared_keys(Py_TYPE(object)) ? inline_values(object) : NULL;
-    const uint8_t *prefix = (const uint8_t *)values;
-    for (int i = 0; values && i < prefix[-2]; i++)
-        if (!is_atom(values->values[prefix[-3 - i]]))
+    const PyDictValues *values = inline_values(object);
+    if (!values)
+        return false;
+    const uint8_t *order = (const uint8_t *)values - 2;
+    for (ptrdiff_t i = *order; i > 0; i--)
+        if (!is_atom(values->values[order[-i]]))
             return false;
-    return values;
+    return true;
 #else
     return false;
 #endif
@@ -89,13 +91,17 @@ bool instance_overwrite(PyObject *target, PyObject *source)
 {
 #if HAS_INLINE_VALUES
     PyDictValues *to = inline_values(target), *from = inline_values(source);
+    if (!to || !from)
+        return false;
     const uint8_t *order = (const uint8_t *)from - 2, *other = (const uint8_t *)to - 2;
-    int count = *order;
-    for (int i = 0; i <= count; i++)
-        if (order[-i] != other[-i])
+    if (*order != *other)
+        return false;
+    for (ptrdiff_t i = *order; i > 0; i--) {
+        PyObject *value = from->values[order[-i]];
+        if (order[-i] != other[-i] || !is_atom(value))
             return false;
-    for (int i = 1; i <= count; i++)
-        Py_SETREF(to->values[order[-i]], Py_NewRef(from->values[order[-i]]));
+        Py_SETREF(to->values[order[-i]], Py_NewRef(value));
+    }
     return true;
 #else
     return false;

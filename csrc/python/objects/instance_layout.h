@@ -39,9 +39,10 @@ Py_ssize_t instance_value_offset(PyObject *object, PyObject *name);
 Py_ssize_t instance_values_offset(void);
 Py_ssize_t instance_values_mask(void);
 
-/* Whether its attributes lie inline, and are all atoms. */
+/* Whether its attributes lie inline, and are all atoms. Its class has shared keys. */
 bool instance_is_flat(PyObject *object);
-/* For two such instances of one class: gives the target the source's values, if they have the same names. */
+/* Gives such an instance the values of another of its class. False, perhaps half way, unless that is flat too
+ * and has the same names. */
 bool instance_overwrite(PyObject *target, PyObject *source);
 
 /* Whether the class's instances can have attributes of their own, other than in slots. */

@@ -56,8 +56,11 @@ def _kinds(t: Explorer, value: Value) -> tuple[Kind, ...]:
 def int_word(t: Explorer, value: Value, otherwise: str) -> Operand:
     if value.kind is Kind.INT:
         return value.word
-    t.go_on_if(t.call("is_word", box(t, value)), otherwise)
-    return t.call("word_of", box(t, value))
+    pointer = box(t, value)
+    t.go_on_if(t.has_type(pointer, int), otherwise)
+    digits = t.call("digits_of", pointer)
+    t.go_on_if(t.call("is_word", pointer, digits), otherwise)
+    return t.call("word_of", pointer, digits)
 
 
 def _float_word(t: Explorer, value: Value, otherwise: str) -> Operand:

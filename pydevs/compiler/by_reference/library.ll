@@ -23,12 +23,7 @@ define internal i64 @pydevs_short_value(ptr %o, i64 %count) alwaysinline {
   %value = and i64 %both, %mask
   ret i64 %value
 }
-define internal i1 @pydevs_is_word(ptr %o) alwaysinline {
-  AT ptr %type %o $ob_type
-  %is = icmp eq ptr %type, $int
-  br i1 %is, label %int, label %no, !prof !0
-int:
-  %count = call i64 @pydevs_digits_of(ptr %o)
+define internal i1 @pydevs_is_word(ptr %o, i64 %count) alwaysinline {
   %short = icmp ule i64 %count, 2
   br i1 %short, label %yes, label %long, !prof !0
 yes:
@@ -37,11 +32,8 @@ long:
   %value = call i64 @pydevs_long_value(ptr %o)
   %fits = icmp ne i64 %value, -9223372036854775808
   ret i1 %fits
-no:
-  ret i1 false
 }
-define internal i64 @pydevs_word_of(ptr %o) alwaysinline {
-  %count = call i64 @pydevs_digits_of(ptr %o)
+define internal i64 @pydevs_word_of(ptr %o, i64 %count) alwaysinline {
   %short = icmp ule i64 %count, 2
   br i1 %short, label %digits, label %long, !prof !0
 digits:
@@ -171,14 +163,15 @@ declare void @pydevs_restore_attribute()
 declare void @pydevs_restore_int()
 declare void @pydevs_restore_float()
 
-; Returns the new Mutation, or null if the log is long.
-define internal ptr @pydevs_note(ptr %a, ptr %undo, ptr %subject, i64 %where) alwaysinline {
+define internal i64 @pydevs_log_count(ptr %a) alwaysinline {
   AT i64 %count %a $log_count
-  %short = icmp ult i64 %count, $long_log
-  br i1 %short, label %room, label %long, !prof !0
-room:
+  ret i64 %count
+}
+; Returns the new Mutation, whose `old` is not set.
+define internal ptr @pydevs_note(ptr %a, i64 %count, ptr %undo, ptr %subject, i64 %where) alwaysinline {
   AT ptr %log %a $log
   %more = add i64 %count, 1
+  %count.at = getelementptr i8, ptr %a, i64 $log_count
   store i64 %more, ptr %count.at
   %change = getelementptr inbounds {ptr, ptr, ptr, i64}, ptr %log, i64 %count
   %subject.at = getelementptr ptr, ptr %change, i64 1
@@ -186,11 +179,7 @@ room:
   store ptr %undo, ptr %change
   store ptr %subject, ptr %subject.at
   store i64 %where, ptr %where.at
-  %real = icmp ne ptr %change, null
-  call void @llvm.assume(i1 %real)
   ret ptr %change
-long:
-  ret ptr null
 }
 define internal void @pydevs_count(ptr %o, i64 %step) alwaysinline {
   %count = load i64, ptr %o
@@ -210,11 +199,12 @@ held:
   %shared = icmp ugt i64 %holders, 1
   br i1 %shared, label %log, label %other
 log:
-  AT i64 %name %site $name
-  %change = call ptr @pydevs_note(ptr %a, ptr @pydevs_restore_attribute, ptr %o, i64 %name)
-  %noted = icmp ne ptr %change, null
-  br i1 %noted, label %put, label %other, !prof !0
+  %logged = call i64 @pydevs_log_count(ptr %a)
+  %room = icmp ult i64 %logged, $long_log
+  br i1 %room, label %put, label %other, !prof !0
 put:
+  AT i64 %name %site $name
+  %change = call ptr @pydevs_note(ptr %a, i64 %logged, ptr @pydevs_restore_attribute, ptr %o, i64 %name)
   %old.at = getelementptr ptr, ptr %change, i64 2
   store ptr %old, ptr %old.at
   call void @pydevs_count(ptr %old, i64 -1)
@@ -263,11 +253,12 @@ int:
   %both = and i1 %short, %fits
   br i1 %both, label %log, label %other, !prof !0
 log:
-  %before = call i64 @pydevs_short_value(ptr %old, i64 %count)
-  %change = call ptr @pydevs_note(ptr %a, ptr @pydevs_restore_int, ptr %old, i64 %before)
-  %noted = icmp ne ptr %change, null
-  br i1 %noted, label %put, label %other, !prof !0
+  %logged = call i64 @pydevs_log_count(ptr %a)
+  %room = icmp ult i64 %logged, $long_log
+  br i1 %room, label %put, label %other, !prof !0
 put:
+  %before = call i64 @pydevs_short_value(ptr %old, i64 %count)
+  %change = call ptr @pydevs_note(ptr %a, i64 %logged, ptr @pydevs_restore_int, ptr %old, i64 %before)
   %word = trunc i64 %value to i32
   %low = and i32 %word, 1073741823
   %low.at = getelementptr i8, ptr %old, i64 $digits
@@ -296,11 +287,12 @@ define internal ptr @pydevs_put_float(ptr %a, ptr %site, ptr %o, double %value, 
   %reusable = call i1 @pydevs_is_reusable(ptr %old, ptr $float, i1 %free)
   br i1 %reusable, label %log, label %other
 log:
-  AT i64 %before %old $ob_fval
-  %change = call ptr @pydevs_note(ptr %a, ptr @pydevs_restore_float, ptr %old, i64 %before)
-  %noted = icmp ne ptr %change, null
-  br i1 %noted, label %put, label %other, !prof !0
+  %logged = call i64 @pydevs_log_count(ptr %a)
+  %room = icmp ult i64 %logged, $long_log
+  br i1 %room, label %put, label %other, !prof !0
 put:
+  AT i64 %before %old $ob_fval
+  %change = call ptr @pydevs_note(ptr %a, i64 %logged, ptr @pydevs_restore_float, ptr %old, i64 %before)
   store double %value, ptr %before.at
   ret ptr %old
 other:

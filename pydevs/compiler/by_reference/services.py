@@ -65,8 +65,9 @@ MATHEMATICAL = dict.fromkeys(("exp", "log", "log2", "log10", "sin", "cos", "tan"
 )
 # Those of library.ll, which do the usual case in line.
 INLINE = {
-    "is_word": "t p",
-    "word_of": "w p",
+    "digits_of": "w p",
+    "is_word": "t pw",
+    "word_of": "w pw",
     "number_of": "r p",
     "truth_of": "s ap",
     "values": "p pp",
