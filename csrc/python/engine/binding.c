@@ -73,10 +73,7 @@ static int adopt(EngineObject *engine, ModelObject *model, bool fresh)
         if (!model->atomic)
             return no_memory();
         model->atomic->owner = model;
-        PyObject *id = PyLong_FromLongLong(engine->next_id++);
-        int status = id ? PyObject_SetAttr((PyObject *)model, constants.model_id, id) : -1;
-        Py_XDECREF(id);
-        if (status < 0 || lanes_assign(engine, model) < 0)
+        if (model_set_id(model, engine->next_id++) < 0 || lanes_assign(engine, model) < 0)
             return -1;
     }
     if ((fresh || !model->label) && model_take_label(model, &(NameReader){0}) < 0)
@@ -128,10 +125,14 @@ static int start(EngineObject *engine, ModelObject *model, Stamp now, bool withi
 
 int engine_start(EngineObject *engine, PyObject *models, Stamp now, bool within_step)
 {
+    unsigned plain_version = 0; /* the models of a class mostly come in a row */
     for (Py_ssize_t i = 0; i < PyList_GET_SIZE(models); i++) {
         ModelObject *model = model_at(models, i);
+        if (plain_version)
+            model->plain_version = plain_version;
         if (model->engine == engine && model->atomic && start(engine, model, now, within_step) < 0)
             return -1;
+        plain_version = model->plain_version;
     }
     return 0;
 }

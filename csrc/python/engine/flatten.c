@@ -176,7 +176,9 @@ static int by_level(const void *a, const void *b)
 
 static int walk_from(Walk *walk, PortObject *port)
 {
-    int status = push(&walk->pending, port, NULL, 0);
+    Stop start = {(PortObject *)Py_NewRef(port), NULL, 0, 0};
+    int status = visit(walk, &start);
+    Py_DECREF(start.port);
     while (status == 0 && walk->pending.count) {
         Stop stop = walk->pending.items[--walk->pending.count];
         status = visit(walk, &stop);

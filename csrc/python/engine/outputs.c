@@ -170,13 +170,19 @@ int python_emit(EngineObject *engine, ModelObject *model, PyObject *outputs)
     return status;
 }
 
+/* Takes over the key and the message. */
+static __attribute__((noinline)) int emit_in_dict(EngineObject *engine, ModelObject *model, PyObject *key, PyObject *message)
+{
+    return python_emit(engine, model, Py_BuildValue(engine->classic ? "{NN}" : "{N[N]}", key, message));
+}
+
 int python_emit_message(EngineObject *engine, ModelObject *model, PyObject *key, PyObject *message)
 {
     PortObject *port = (PortObject *)key;
     Kernel *kernel = &engine->kernel;
     if (UNLIKELY(!is_port(key) || port->host != (PyObject *)model || port->is_input ||
-                 port->routed_for != engine->token || engine->on_rank || engine->dynamic || kernel->meter.on))
-        return python_emit(engine, model, Py_BuildValue(engine->classic ? "{NN}" : "{N[N]}", key, message));
+                 engine->on_rank || engine->dynamic || kernel->meter.on))
+        return emit_in_dict(engine, model, key, message);
     /* Without dynamic structure, the port's routes last as long as the step. */
     PyObject *old_port = model->output_port, *old_message = model->my_output;
     model->output_port = key;
@@ -190,6 +196,8 @@ int python_emit_message(EngineObject *engine, ModelObject *model, PyObject *key,
     uint32_t first = (uint32_t)kernel->messages.count;
     if (UNLIKELY(add_message(kernel, message) < 0))
         return -1;
+    if (UNLIKELY(port->routed_for != engine->token) && port_build_routes(port, engine) < 0)
+        return engine_blame(engine, "routing", model, port, NULL);
     const Route *route = port->routes;
     if (LIKELY(port->route_count == 1 && !route->transfer &&
                kernel->deliveries.count < kernel->deliveries.capacity &&

@@ -13,8 +13,10 @@ static void leave_ancestor(ModelObject *root, const ModelObject *ancestor)
 
 static int visit(ModelObject *root, ModelObject *model, PyObject *models, PyObject *stack)
 {
-    if (PyList_Append(models, (PyObject *)model) < 0)
+    if (PyList_Append(models, (PyObject *)model) < 0) {
+        model->visited = false;
         return -1;
+    }
     if (model->kind != MODEL_COUPLED)
         return 0;
     for (Py_ssize_t i = roster_size(&model->children) - 1; i >= 0; i--) {
@@ -52,9 +54,10 @@ PyObject *hierarchy_list(PyObject *root)
     int status = models && stack ? 0 : -1;
     ((ModelObject *)root)->visited = status == 0;
     for (Py_ssize_t depth; status == 0 && (depth = PyList_GET_SIZE(stack)) > 0;) {
-        status = visit((ModelObject *)root, (ModelObject *)PyList_GET_ITEM(stack, depth - 1), models, stack);
-        if (status == 0)
-            status = PyList_SetSlice(stack, depth - 1, depth, NULL);
+        PyObject *model = PyList_GET_ITEM(stack, depth - 1); /* the stack's reference is ours now */
+        Py_SET_SIZE(stack, depth - 1);
+        status = visit((ModelObject *)root, (ModelObject *)model, models, stack);
+        Py_DECREF(model);
     }
     unvisit(models);
     unvisit(stack);
@@ -76,6 +79,14 @@ int model_take_label(ModelObject *model, NameReader *reader)
     return 0;
 }
 
+int model_set_id(ModelObject *model, long long number)
+{
+    PyObject *id = PyLong_FromLongLong(number);
+    int status = id ? PyObject_SetAttr((PyObject *)model, constants.model_id, id) : -1;
+    Py_XDECREF(id);
+    return status;
+}
+
 static PyObject *list_models(PyObject *module, PyObject *root)
 {
     return hierarchy_list(root);
@@ -85,10 +96,7 @@ static int name_model(ModelObject *model, PyObject *atomics, NameReader *reader)
 {
     if (model->kind != MODEL_ATOMIC)
         return model_take_label(model, reader);
-    PyObject *id = PyLong_FromSsize_t(PyList_GET_SIZE(atomics));
-    int status = id ? PyObject_SetAttr((PyObject *)model, constants.model_id, id) : -1;
-    Py_XDECREF(id);
-    return status < 0 || model_take_label(model, reader) < 0 ? -1 : PyList_Append(atomics, (PyObject *)model);
+    return model_set_id(model, PyList_GET_SIZE(atomics)) < 0 || model_take_label(model, reader) < 0 ? -1 : PyList_Append(atomics, (PyObject *)model);
 }
 
 static PyObject *name_models(PyObject *module, PyObject *root)

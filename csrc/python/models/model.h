@@ -88,6 +88,7 @@ int model_check(PyObject *object);
 
 /* A new list of the model and all below it, depth first. Sets `owner` on the way. */
 PyObject *hierarchy_list(PyObject *root);
+int model_set_id(ModelObject *model, long long number);
 /* Fixes the name that full names are built from. */
 int model_take_label(ModelObject *model, NameReader *reader);
 
