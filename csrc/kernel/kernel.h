@@ -25,6 +25,8 @@ typedef enum Place {
     PLACE_COUNT,
 } Place;
 
+enum { HAUNTS = 4 };
+
 /* Records never move, so pointers to them stay good while models come and go. */
 struct Atomic {
     const Behaviour *behaviour;
@@ -34,12 +36,12 @@ struct Atomic {
     uint8_t marks;  /* the TransitionKind that the open step owes it */
     uint8_t place;
     bool removed;
-    double exact_next; /* unrounded; with `order`, it ranks the imminent models */
+    const void *haunts[HAUNTS]; /* memory besides `model` that its work is likely to read; only prefetched */
+    double exact_next;          /* unrounded; with `order`, it ranks the imminent models */
     int64_t order;
     Stamp last, next;
-    const void *outlet; /* memory that its output is likely to read; only ever prefetched */
-    TieNode *tie;       /* Classic only; borrowed from the host */
-    void *owner;        /* the host's object for it, if any */
+    TieNode *tie; /* Classic only; borrowed from the host */
+    void *owner;  /* the host's object for it, if any */
 };
 
 typedef VECTOR(Atomic *) AtomicVector;

@@ -3,9 +3,9 @@
 
 enum {
     STEPS_BETWEEN_POLLS = 256,
-    PREFETCH_DISTANCE = 6, /* in models of one step */
-    MODELS_IN_CACHE = 2048,
-    TWO_LINES = 2 * CACHE_LINE,
+    PREFETCH_DISTANCE = 4, /* in models of one step */
+    MODELS_IN_CACHE = 64,  /* the nearest one */
+    BEFORE_MODEL = 32,     /* where Python points to an object's attributes */
 };
 
 /* A positive advance below this share of a grid cell is taken for rounding noise. */
@@ -98,18 +98,31 @@ int kernel_transition(Kernel *kernel, Atomic *atomic)
     return transition(kernel, atomic, true);
 }
 
+static inline void prefetch_work(const Atomic *atomic)
+{
+    prefetch((const char *)atomic->model - BEFORE_MODEL, 3 * (size_t)CACHE_LINE);
+    for (size_t i = 0; i < HAUNTS; i++)
+        __builtin_prefetch(atomic->haunts[i]);
+}
+
 static ALWAYS_INLINE int open_step(Kernel *kernel, Stamp stamp)
 {
     if (kernel_enter_step(kernel, stamp) < 0 || agenda_take_imminent(kernel) < 0)
         return -1;
+    bool is_large = kernel->slot_count > MODELS_IN_CACHE;
+    uint32_t index = kernel->scheduler->upcoming;
+    const Atomic *upcoming = is_large && index < kernel->slot_count ? kernel_atomic(kernel, index) : NULL;
+    if (upcoming)
+        prefetch(upcoming, 2 * (size_t)CACHE_LINE);
     for (size_t i = 0; i < kernel->imminent.count; i++) {
-        if (kernel->slot_count > MODELS_IN_CACHE && i + PREFETCH_DISTANCE < kernel->imminent.count) {
-            const Atomic *later = kernel->imminent.items[i + PREFETCH_DISTANCE];
-            prefetch(later->model, TWO_LINES);
-            prefetch(later->outlet, TWO_LINES);
-        }
+        if (i + PREFETCH_DISTANCE < kernel->imminent.count && is_large)
+            prefetch_work(kernel->imminent.items[i + PREFETCH_DISTANCE]);
         if (UNLIKELY(kernel_output(kernel, kernel->imminent.items[i]) < 0))
             return -1;
+    }
+    if (upcoming && kernel->marked.count) {
+        prefetch_work(kernel->marked.items[kernel->marked.count - 1]);
+        prefetch_work(upcoming);
     }
     return 0;
 }
@@ -144,6 +157,8 @@ static ALWAYS_INLINE int close_step(Kernel *kernel, bool observed)
     for (size_t i = 0; i < kernel->marked.count; i++) {
         Atomic *atomic = kernel->marked.items[i];
         double was_due = atomic->next.time;
+        if (i + PREFETCH_DISTANCE < kernel->marked.count)
+            prefetch_work(kernel->marked.items[i + PREFETCH_DISTANCE]);
         if (UNLIKELY(transition(kernel, atomic, observed) < 0))
             return -1;
         if (!observed)

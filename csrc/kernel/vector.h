@@ -17,8 +17,8 @@ enum { CACHE_LINE = 64 };
 /* The memory need not be valid. */
 static inline void prefetch(const void *start, size_t size)
 {
-    for (uintptr_t at = (uintptr_t)start; at < (uintptr_t)start + size; at += CACHE_LINE)
-        __builtin_prefetch((const void *)at); // NOLINT(performance-no-int-to-ptr)
+    for (size_t offset = 0; offset < size; offset += CACHE_LINE)
+        __builtin_prefetch((const void *)((uintptr_t)start + offset)); // NOLINT(performance-no-int-to-ptr)
 }
 
 /* All zero is the empty vector. */

@@ -96,6 +96,7 @@ static int take(Scheduler *base, double time, IndexVector *due)
         return -1;
     for (size_t i = first; i < due->count; i++)
         self->times.items[due->items[i]] = NEVER;
+    base->upcoming = self->current->upcoming;
     self->steps++;
     self->scanned += self->active;
     self->taken += due->count - first;

@@ -24,6 +24,7 @@ typedef struct SchedulerType {
 
 struct Scheduler {
     const SchedulerType *type;
+    uint32_t upcoming; /* a guess at what is due after the last `take`; it need be no index at all */
 };
 
 /* Each returns NULL without memory. */

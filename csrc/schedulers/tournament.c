@@ -91,6 +91,7 @@ static int take(Scheduler *base, double time, IndexVector *due)
         due->items[due->count++] = self->indices[1];
         replay(self, self->indices[1], heap_key(NEVER));
     }
+    base->upcoming = self->indices[1];
     return 0;
 }
 

@@ -118,7 +118,7 @@ int native_load(ModelObject *model)
     model->atomic->behaviour = &native_behaviour;
     model->atomic->model = model->native;
     if (roster_size(&model->outputs) && is_port(roster_item(&model->outputs, 0)))
-        model->atomic->outlet = &((PortObject *)roster_item(&model->outputs, 0))->routed_for;
+        model->atomic->haunts[0] = &((PortObject *)roster_item(&model->outputs, 0))->routed_for;
     model_forget_clocks(model);
     return 0;
 }

@@ -4,6 +4,7 @@
 #include "python/engine/behaviour.h"
 #include "python/engine/custom_scheduler.h"
 #include "python/engine/engine.h"
+#include "python/objects/instance_layout.h"
 
 /* Borrowed; NULL for a free record, a listener or a removed model. */
 static inline ModelObject *model_in(EngineObject *engine, uint32_t index)
@@ -30,6 +31,16 @@ static PyObject *answer_for(EngineObject *engine, ModelObject *model)
     return status < 0 ? NULL : answer;
 }
 
+/* Most models keep one object as their state. */
+static void note_haunts(const ModelObject *model)
+{
+    const void **haunts = model->atomic->haunts;
+    haunts[0] = roster_size(&model->outputs) ? roster_item(&model->outputs, 0) : NULL;
+    haunts[1] = instance_storage((PyObject *)model);
+    haunts[2] = model->state;
+    haunts[3] = model->state ? instance_storage(model->state) : NULL;
+}
+
 static inline void use_table(ModelObject *model, const Behaviour *behaviour)
 {
     model->atomic->behaviour = behaviour;
@@ -46,6 +57,7 @@ int lanes_assign(EngineObject *engine, ModelObject *model)
     model->code = PyObject_TypeCheck(answer, &ClassCodeType) ? (ClassCode *)answer : NULL;
     model->is_compiled = answer == Py_True || (engine->lane != LANE_BY_REFERENCE && native_is_wanted(model));
     bool is_by_value = answer == Py_True || (model->is_compiled && engine->lane == LANE_BY_VALUE);
+    note_haunts(model);
     use_table(model, own           ? own
                      : is_by_value ? &dormant_behaviour
                      : model->code ? &attempt_behaviour

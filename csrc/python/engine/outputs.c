@@ -171,7 +171,8 @@ int python_emit(EngineObject *engine, ModelObject *model, PyObject *outputs)
 }
 
 /* Takes over the key and the message. */
-static __attribute__((noinline)) int emit_in_dict(EngineObject *engine, ModelObject *model, PyObject *key, PyObject *message)
+static __attribute__((noinline)) int emit_in_dict(EngineObject *engine, ModelObject *model, PyObject *key,
+                                                  PyObject *message)
 {
     return python_emit(engine, model, Py_BuildValue(engine->classic ? "{NN}" : "{N[N]}", key, message));
 }
@@ -180,8 +181,8 @@ int python_emit_message(EngineObject *engine, ModelObject *model, PyObject *key,
 {
     PortObject *port = (PortObject *)key;
     Kernel *kernel = &engine->kernel;
-    if (UNLIKELY(!is_port(key) || port->host != (PyObject *)model || port->is_input ||
-                 engine->on_rank || engine->dynamic || kernel->meter.on))
+    if (UNLIKELY(!is_port(key) || port->host != (PyObject *)model || port->is_input || engine->on_rank ||
+                 engine->dynamic || kernel->meter.on))
         return emit_in_dict(engine, model, key, message);
     /* Without dynamic structure, the port's routes last as long as the step. */
     PyObject *old_port = model->output_port, *old_message = model->my_output;

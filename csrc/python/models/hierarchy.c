@@ -96,7 +96,9 @@ static int name_model(ModelObject *model, PyObject *atomics, NameReader *reader)
 {
     if (model->kind != MODEL_ATOMIC)
         return model_take_label(model, reader);
-    return model_set_id(model, PyList_GET_SIZE(atomics)) < 0 || model_take_label(model, reader) < 0 ? -1 : PyList_Append(atomics, (PyObject *)model);
+    return model_set_id(model, PyList_GET_SIZE(atomics)) < 0 || model_take_label(model, reader) < 0
+               ? -1
+               : PyList_Append(atomics, (PyObject *)model);
 }
 
 static PyObject *name_models(PyObject *module, PyObject *root)

@@ -175,8 +175,7 @@ char *instance_values(PyObject *object)
 
 const void *instance_storage(PyObject *object)
 {
-    PyObject *dict = NULL;
-    return instance_key_count(object, &dict) < 0 ? (const void *)dict : instance_values(object);
+    return instance_free_keys(object) < 0 ? NULL : instance_values(object);
 }
 
 Py_ssize_t instance_value_offset(PyObject *object, PyObject *name)

@@ -31,7 +31,7 @@ PyObject *instance_own(PyObject *object, PyObject *name);
 /* Where its attributes lie, if they lie inline; else NULL. The class is one of those that have shared keys.
  */
 char *instance_values(PyObject *object);
-/* For prefetching: the memory in which any instance's attributes lie, or NULL. */
+/* The same for any object. */
 const void *instance_storage(PyObject *object);
 /* How far behind that one of them lies, in all instances of the class; -1 if that is not known. */
 Py_ssize_t instance_value_offset(PyObject *object, PyObject *name);
