@@ -423,6 +423,7 @@ class Program:
         methods: tuple[str, ...],
         reads_inputs: bool,
         changes_messages: bool,
+        stores_twice: bool,
         any_message: Schema | None,
         raise_at: Callable[[int, bytes], object],
     ) -> None:

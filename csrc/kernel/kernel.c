@@ -99,6 +99,7 @@ Atomic *kernel_add(Kernel *kernel, const Behaviour *behaviour, void *model, int6
         .order = order,
         .next = {NEVER, 1},
     };
+    atomic_forget_haunts(atomic);
     if (index < kernel->meter.loads.count)
         kernel->meter.loads.items[index] = (Load){0};
     kernel->atomic_count++;

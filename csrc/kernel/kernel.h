@@ -36,8 +36,10 @@ struct Atomic {
     uint8_t marks;  /* the TransitionKind that the open step owes it */
     uint8_t place;
     bool removed;
-    const void *haunts[HAUNTS]; /* memory besides `model` that its work is likely to read; only prefetched */
-    double exact_next;          /* unrounded; with `order`, it ranks the imminent models */
+    /* Memory besides `model` that its work is likely to read. It is only prefetched, which is slow for NULL.
+     */
+    const void *haunts[HAUNTS];
+    double exact_next; /* unrounded; with `order`, it ranks the imminent models */
     int64_t order;
     Stamp last, next;
     TieNode *tie; /* Classic only; borrowed from the host */
@@ -153,6 +155,12 @@ int kernel_start(Kernel *kernel, Atomic *atomic, double since, bool within_step)
 int kernel_restart(Kernel *kernel, Atomic *atomic, double now);
 /* Takes over the scheduler, even on failure. */
 int kernel_use_scheduler(Kernel *kernel, Scheduler *scheduler);
+
+static inline void atomic_forget_haunts(Atomic *atomic)
+{
+    for (size_t i = 0; i < HAUNTS; i++)
+        atomic->haunts[i] = atomic;
+}
 
 static inline Atomic *kernel_atomic(const Kernel *kernel, uint32_t index)
 {

@@ -5,6 +5,7 @@ from __future__ import annotations
 import linecache
 import os
 from typing import Any
+from weakref import WeakSet
 
 from pydevs import _core
 from pydevs.compiler.by_reference.supervision import Supervisor, translate
@@ -14,6 +15,9 @@ from pydevs.support.errors import DEVSException
 BY_REFERENCE, ON_TRIAL, BY_VALUE = range(3)  # Lane in csrc/python/engine/lanes.h
 OFF, PATIENT, EAGER = "off", "on", "eager"
 _MODES = {"": OFF, "0": OFF, "1": PATIENT, "eager": EAGER}
+_WHY_NO_TRIAL = "Python code runs between the steps, or the runs are very short"
+
+_accepted: WeakSet[type] = WeakSet()  # decorated classes that were not refused
 
 
 def mode_of_environment() -> str:
@@ -89,10 +93,10 @@ class Chooser:
         if dossier is None and self.mode == OFF:
             return None
         if cls not in self._supervisors:
-            if dossier is not None and not dossier.programs.get("accepted"):
+            if dossier is not None and cls not in _accepted:
                 if why_not_by_value(model, self.classic) is not None:
                     _insist(model)
-                dossier.programs["accepted"] = True
+                _accepted.add(cls)
             is_eager = self.lane != ON_TRIAL and self.mode == EAGER
             starts_at_once = is_eager or (self.lane != ON_TRIAL and dossier is not None)
             self._supervisors[cls] = Supervisor(model, is_eager, starts_at_once)
@@ -104,9 +108,10 @@ class Chooser:
         if dossier is None:
             return supervisor.outcome() if supervisor else None
         outcome = supervisor.outcome() if supervisor else Outcome(None)
-        if self.lane != BY_REFERENCE or supervisor is None:
+        if supervisor is None or (self.lane != BY_REFERENCE and not supervisor.has_made_transitions()):
             return outcome._replace(reason=None, remark="by value")
-        because = f"not by value, because {self.why_by_reference}" if self.why_by_reference else ""
+        why = self.why_by_reference if self.lane == BY_REFERENCE else _WHY_NO_TRIAL
+        because = f"not by value, because {why}" if why else ""
         return outcome._replace(remark=outcome.remark or because)
 
     def classes(self) -> list[type]:

@@ -203,6 +203,43 @@ def test_plain_models_run_by_value():
     assert table.count("compiled; by value") == 2
 
 
+def test_a_watched_run_is_not_said_to_be_by_value():
+    table = assert_as_in_python(
+        lambda variant: variant(Base)(), lambda sim: sim.setTerminationCondition(lambda now, _: now[0] > 3)
+    )
+    assert "not by value, because Python code runs between the steps" in table
+
+
+@pytest.mark.parametrize("is_one_object", [True, False])
+def test_an_object_that_is_stored_twice_stays_one(is_one_object):
+    class Storer(Base):
+        def intTransition(self):
+            self.state.count += 1
+            job = Job(self.state.count)
+            self.state.jobs.append(job)
+            self.state.last = job if is_one_object else Job(-1)
+            return self.state
+
+    model = native(Storer)()
+    table = outcome(model)[1]
+    assert (model.state.last is model.state.jobs[-1]) == is_one_object
+    assert ("compiled; by value" in table) != is_one_object
+
+
+def test_an_object_that_is_sent_twice_stays_one():
+    class Repeater(Emitter):
+        def outputFnc(self):
+            job = Job(3)
+            return {self.out: [job, job]}
+
+    class Keeper(Base):
+        def extTransition(self, inputs):
+            self.state.jobs.extend(inputs[self.inp])
+            return self.state
+
+    assert_as_in_python(lambda variant: couple(variant(Repeater)(), variant(Keeper)()))
+
+
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [

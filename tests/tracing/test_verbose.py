@@ -205,3 +205,20 @@ def test_error_in_the_text_of_a_state_reaches_the_user(tmp_path):
     model.state = Unprintable()
     with pytest.raises(LookupError, match="no text"):
         trace_of(model, tmp_path)
+
+
+def test_names_come_from_the_methods_that_a_model_or_port_has(tmp_path):
+    class Renamed(Ticker):
+        def getModelFullName(self):
+            return "by class"
+
+    class Relabelled(Ticker):
+        def getModelName(self):
+            return "label"
+
+    plain, own = Ticker("plain"), Ticker("own")
+    own.getModelFullName = lambda: "by instance"
+    own.out.getPortName = lambda: "spout"
+    trace = trace_of(Net("root", plain, own, Renamed("a"), Relabelled("b")), tmp_path, until=1)
+    assert {name for _, name in entries(trace)} == {"root.plain", "by instance", "by class", "root.label"}
+    assert sorted(re.findall("port <(.*)>", trace)) == ["out", "out", "out", "spout"]

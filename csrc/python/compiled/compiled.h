@@ -27,6 +27,7 @@ typedef struct NativeContext {
     const atomic_bool *abandoned; /* borrowed, or NULL: ends a loop on a thread that no signal reaches */
     int64_t fuel;                 /* turns of loops until the next poll */
     bool is_on_trial;             /* no Python object has been changed yet, so the run can be taken back */
+    bool may_have_made_twins;     /* in that trial; see twins.c */
     bool in_output;
     bool watched;                 /* my_input and my_output are wanted */
     bool held;                    /* models stay loaded between calls, while a rank keeps saved states */
@@ -53,6 +54,11 @@ bool native_is_loaded(const ModelObject *model);
 /* Frees the words of a model that leaves its engine. */
 void native_forget(ModelObject *model);
 void native_context_clear(NativeContext *context);
+
+/* twins.c */
+
+/* Whether a loaded state may stand for Python objects of which one is held twice. */
+bool native_may_hold_twins(const EngineObject *engine);
 
 /* behaviour.c */
 

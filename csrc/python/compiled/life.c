@@ -114,9 +114,11 @@ int native_load(ModelObject *model)
         return engine_blame(engine, NULL, NULL, NULL, NULL);
     }
     engine->native.services = native_services;
+    engine->native.may_have_made_twins |= program->stores_twice;
     load_elapsed(model);
     model->atomic->behaviour = &native_behaviour;
     model->atomic->model = model->native;
+    atomic_forget_haunts(model->atomic);
     if (roster_size(&model->outputs) && is_port(roster_item(&model->outputs, 0)))
         model->atomic->haunts[0] = &((PortObject *)roster_item(&model->outputs, 0))->routed_for;
     model_forget_clocks(model);

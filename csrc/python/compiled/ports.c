@@ -243,6 +243,7 @@ int native_open_bags(EngineObject *engine, uint32_t inbox)
             (fill_bag(&engine->kernel, port, delivery) < 0 ||
              (program->changes_messages && check_twins(&engine->kernel, port, delivery) < 0)))
             return -1;
+        context->may_have_made_twins |= port->bag->count > (program->changes_messages ? delivery.count : 1);
     }
     return 0;
 }

@@ -80,13 +80,13 @@ static int complete(Program *self, bool translated)
 
 static PyObject *new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
 {
-    static char *keywords[] = {"source",           "translated",  "attributes", "methods", "reads_inputs",
-                               "changes_messages", "any_message", "raise_at",   NULL};
+    static char *keywords[] = {"source",           "translated",   "attributes",  "methods",  "reads_inputs",
+                               "changes_messages", "stores_twice", "any_message", "raise_at", NULL};
     PyObject *source, *attributes, *methods, *any_message, *raise_at;
-    int translated, reads_inputs, changes_messages;
-    if (!PyArg_ParseTupleAndKeywords(args, kwargs, "OpO!O!ppOO", keywords, &source, &translated, &SchemaType,
+    int translated, reads_inputs, changes_messages, stores_twice;
+    if (!PyArg_ParseTupleAndKeywords(args, kwargs, "OpO!O!pppOO", keywords, &source, &translated, &SchemaType,
                                      &attributes, &PyTuple_Type, &methods, &reads_inputs, &changes_messages,
-                                     &any_message, &raise_at))
+                                     &stores_twice, &any_message, &raise_at))
         return NULL;
     Program *self = (Program *)type->tp_alloc(type, 0);
     if (!self)
@@ -98,6 +98,7 @@ static PyObject *new(PyTypeObject *type, PyObject *args, PyObject *kwargs)
     self->raise_at = Py_NewRef(raise_at);
     self->reads_inputs = reads_inputs;
     self->changes_messages = changes_messages;
+    self->stores_twice = stores_twice;
     if (complete(self, translated) < 0)
         Py_CLEAR(self);
     return (PyObject *)self;

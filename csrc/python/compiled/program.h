@@ -16,7 +16,7 @@ typedef struct Extent {
 typedef struct Program {
     PyObject ob_base;
     PydevsBehaviour calls;
-    bool reads_inputs, changes_messages;
+    bool reads_inputs, changes_messages, stores_twice;
     Schema *attributes;
     const Schema *state; /* borrowed: the first attribute, or NULL */
     VECTOR(Extent) extents;

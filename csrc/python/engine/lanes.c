@@ -39,6 +39,8 @@ static void note_haunts(const ModelObject *model)
     haunts[1] = instance_storage((PyObject *)model);
     haunts[2] = model->state;
     haunts[3] = model->state ? instance_storage(model->state) : NULL;
+    for (size_t i = 0; i < HAUNTS; i++)
+        haunts[i] = haunts[i] ? haunts[i] : model->atomic;
 }
 
 static inline void use_table(ModelObject *model, const Behaviour *behaviour)
@@ -56,7 +58,7 @@ int lanes_assign(EngineObject *engine, ModelObject *model)
         return answer ? 0 : -1;
     model->code = PyObject_TypeCheck(answer, &ClassCodeType) ? (ClassCode *)answer : NULL;
     model->is_compiled = answer == Py_True || (engine->lane != LANE_BY_REFERENCE && native_is_wanted(model));
-    bool is_by_value = answer == Py_True || (model->is_compiled && engine->lane == LANE_BY_VALUE);
+    bool is_by_value = answer == Py_True;
     note_haunts(model);
     use_table(model, own           ? own
                      : is_by_value ? &dormant_behaviour
@@ -163,6 +165,7 @@ static int begin_trial(EngineObject *engine, Trial *trial)
             use_table(model_in(engine, i), &dormant_behaviour);
     }
     engine->native.is_on_trial = true;
+    engine->native.may_have_made_twins = false;
     return 0;
 }
 
@@ -228,6 +231,11 @@ RunEnd lanes_run(EngineObject *engine, Stamp bound)
     if (begin_trial(engine, &trial) < 0)
         return RUN_FAILED;
     RunEnd end = kernel_run(kernel, bound);
+    if (end != RUN_FAILED && engine->native.is_on_trial && native_may_hold_twins(engine)) {
+        PyErr_SetString(constants.devs_exception,
+                        "a state holds equal objects, which may be one and the same");
+        end = RUN_FAILED;
+    }
     bool is_void = end == RUN_FAILED && engine->native.is_on_trial;
     int status = is_void && (explain_failure(engine) < 0 || take_back(engine, &trial) < 0) ? -1 : 0;
     /* A trial takes time for each atomic, which many short runs would not repay. */

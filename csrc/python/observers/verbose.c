@@ -28,11 +28,26 @@ static ALWAYS_INLINE int put(ByteVector *text, const char *data, size_t size)
 
 #define PUT(text, literal) put(text, "" literal, sizeof(literal) - 1)
 
+/* As PyObject_Str, which would take a third longer for a method that is written in Python. */
+static PyObject *text_from(PyObject *object)
+{
+    PyObject *method = _PyType_Lookup(Py_TYPE(object), constants.__str__);
+    if (!method || !PyFunction_Check(method))
+        return PyObject_Str(object);
+    Py_INCREF(method);
+    PyObject *text = PyObject_Vectorcall(method, &object, 1, NULL);
+    Py_DECREF(method);
+    if (text && !PyUnicode_Check(text))
+        Py_SETREF(text, PyErr_Format(PyExc_TypeError, "__str__ returned non-string (type %.200s)",
+                                     Py_TYPE(text)->tp_name));
+    return text;
+}
+
 /* Appends str(object), and takes over the reference, which is NULL after a failure. */
 static int put_str(ByteVector *text, PyObject *object)
 {
     if (object && !PyUnicode_CheckExact(object))
-        Py_SETREF(object, PyObject_Str(object));
+        Py_SETREF(object, text_from(object));
     if (object && !PyUnicode_IS_ASCII(object))
         Py_SETREF(object, PyUnicode_AsEncodedString(object, "utf-8", "backslashreplace"));
     if (!object)

@@ -37,7 +37,9 @@ def _library(unit: Unit) -> str:
 
 def _declaration(name: str) -> str:
     result, parameters = services.signature(name)
-    head = f"declare {'zeroext ' * (result == TRUTH)}{result} @pydevs_{name}({', '.join(parameters)}) nounwind"
+    head = (
+        f"declare {'zeroext ' * (result == TRUTH)}{result} @pydevs_{name}({', '.join(parameters)}) nounwind"
+    )
     return head + " willreturn memory(read)" * (name in services.ONLY_READ)
 
 

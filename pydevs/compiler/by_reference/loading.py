@@ -42,7 +42,12 @@ def load(unit: Unit, cls: type, optimises: bool = True) -> Loaded:
     symbols = {operand.text[1:]: id(value) for operand, value in unit.objects.items()} | {
         "pydevs_sites": address
     }
-    engine, found = machine_code.link(text, list(unit.functions), symbols, machine_code.FOR_REFERENCES if optimises else machine_code.UNOPTIMISED)
+    engine, found = machine_code.link(
+        text,
+        list(unit.functions),
+        symbols,
+        machine_code.FOR_REFERENCES if optimises else machine_code.UNOPTIMISED,
+    )
     addresses = tuple(found.get(name, 0) for name in translation.CALLBACKS)
     return Loaded(translation.callbacks_of(cls), addresses, unit.exits, (engine, sites, unit.objects))
 

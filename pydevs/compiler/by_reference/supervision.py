@@ -176,6 +176,9 @@ class Supervisor(_core.ClassCode):
         pairs = zip(map(self.counts, _CALLBACKS), self._before, strict=True)
         return [tuple(now - then for now, then in zip(*pair, strict=True)) for pair in pairs]
 
+    def has_made_transitions(self) -> bool:
+        return any(any(self.counts(callback)) for callback in _TRANSITIONS)
+
     def outcome(self) -> Outcome:
         """It counts as compiled if machine code makes half of its calls, and half of its transitions."""
         counts = self._counts()

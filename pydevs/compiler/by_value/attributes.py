@@ -98,7 +98,7 @@ def read_name(t: Context, name: str, hands_on: bool = True) -> Value:
     value = values.get_variable(t, variable)
     if hands_on:
         values.disown(t, lambda owner, home: owner is variable)
-    return replace(value, home=None)
+    return replace(value, home=None, is_handed_on=hands_on and value.home is not None)
 
 
 def owner_of(t: Context, node: ast.expr) -> Value:
@@ -227,6 +227,7 @@ def state_sink(t: Context, live_frames: int) -> Sink:
             t.state_is_replaced = True
             for part in record.kinds:
                 values.treat_as_value(t, part)
+            values.note_storing(t, value)
             return values.store(t, value, MODEL_WORDS)
         t.state_is_replaced = True
         return _overwrite(t, kind, MODEL_WORDS, value, "the state")
@@ -238,6 +239,7 @@ def _overwrite(t: Context, kind: Kind, pointer: str, value: Value, what: str) ->
     if not kind.flat:
         raise Refusal(f"{what} is made to refer to another object")
     values.treat_as_value(t, kind)
+    values.note_storing(t, value)
     values.store(t, values.coerce(t, value, kind, what), pointer)
 
 

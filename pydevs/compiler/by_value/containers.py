@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from pydevs.compiler.by_value import arithmetic, kinds, values
 from pydevs.compiler.by_value.context import Context
 from pydevs.compiler.by_value.kinds import (
@@ -113,6 +115,7 @@ def as_item(t: Context, sequence: Value, value: Value) -> Value:
 
 def set_item(t: Context, sequence: Value, index: Value, value: Value) -> None:
     begin_change(t, sequence)
+    values.note_storing(t, value)
     value = as_item(t, sequence, value)
     position = in_range(t, index, count(t, sequence), f"{kind_of(sequence).cls.__name__} assignment")
     values.store(t, value, address(t, sequence, position))
@@ -120,6 +123,8 @@ def set_item(t: Context, sequence: Value, index: Value, value: Value) -> None:
 
 def push(t: Context, sequence: Value, value: Value, left: bool = False) -> None:
     begin_change(t, sequence)
+    if t.entry != "outputFnc" or sequence.home != FRESH:  # else it is a bag in the making
+        values.note_storing(t, value)
     code, buffer, stride = t.code, sequence.word, kind_of(sequence).stride
     value, length = as_item(t, sequence, value), count(t, sequence)
     used = code.let(f"mul i64 {length}, {stride}")
@@ -143,7 +148,7 @@ def pop(t: Context, sequence: Value, left: bool = False) -> Value:
     if left:
         code.store("i64", code.let(f"add i64 {code.load('i64', buffer, HEAD)}, 1"), buffer, HEAD)
     code.store("i64", last, buffer, COUNT)
-    return value
+    return replace(value, is_handed_on=kind_of(sequence).inlet is None and t.entry != "outputFnc")
 
 
 def clear(t: Context, sequence: Value) -> None:

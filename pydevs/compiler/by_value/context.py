@@ -85,7 +85,7 @@ class Context(ABC):
         self.state_record: Record | None = None
         self.state_is_replaced = False
         self.any_message: Kind | None = None  # set if the code goes through all its inputs
-        self.reads_inputs = self.changes_messages = self.opens_bag_in_loop = False
+        self.reads_inputs = self.changes_messages = self.opens_bag_in_loop = self.stores_twice = False
 
     @property
     def frame(self) -> Frame:

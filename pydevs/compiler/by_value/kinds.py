@@ -223,6 +223,7 @@ class Value:
     known: Any = None  # a number that is known during translation; for a port, its attribute's name
     # Set if nothing else refers to this record or container: FRESH, or a message's address in its bag.
     home: str | None = None
+    is_handed_on: bool = False  # it had a home until now, or has just been taken out of its container
 
     @property
     def word(self) -> str:

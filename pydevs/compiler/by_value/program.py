@@ -109,6 +109,7 @@ def _program(t: Translator, behaviour: object, treatment: Callable[[kinds.Record
         methods=tuple(map(sys.intern, sorted(t.methods))),
         reads_inputs=t.reads_inputs,
         changes_messages=t.changes_messages,
+        stores_twice=t.stores_twice,
         any_message=value_schema(t.any_message) if t.any_message else None,
         raise_at=partial(_raise_at, t.sites, t.dossier),
     )

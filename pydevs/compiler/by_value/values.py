@@ -64,6 +64,15 @@ def is_immutable(kind: Kind) -> bool:
     return not isinstance(kind, Record) or (kind.frozen and all(map(is_immutable, kind.kinds)))
 
 
+def note_storing(t: Context, value: Value) -> None:
+    """Python might then hold one object in two places, which csrc/python/compiled/twins.c looks for."""
+    kind = value.kind.record if isinstance(value.kind, Reference) else value.kind
+    kind = kind.inner if isinstance(kind, Maybe) else kind
+    if isinstance(kind, Record):
+        is_sole = kind.frozen or value.home is not None or value.is_handed_on
+        t.stores_twice |= not (is_sole and all(map(is_immutable, kind.kinds)))
+
+
 def usable(kind: Kind, what: str) -> Kind:
     if isinstance(kind, kinds.Unusable):
         raise Refusal(f"{what} cannot be used here: {kind.reason}")
