@@ -99,7 +99,8 @@ Atomic *kernel_add(Kernel *kernel, const Behaviour *behaviour, void *model, int6
         .order = order,
         .next = {NEVER, 1},
     };
-    atomic_forget_haunts(atomic);
+    for (size_t i = 0; i < HAUNTS; i++)
+        atomic->haunts[i] = atomic;
     if (index < kernel->meter.loads.count)
         kernel->meter.loads.items[index] = (Load){0};
     kernel->atomic_count++;

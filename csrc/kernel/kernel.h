@@ -36,7 +36,8 @@ struct Atomic {
     uint8_t marks;  /* the TransitionKind that the open step owes it */
     uint8_t place;
     bool removed;
-    /* Memory besides `model` that its work is likely to read. It is only prefetched, which is slow for NULL.
+    /* Memory besides `model` that its work is likely to read, its outlet first. It is only prefetched, which
+     * is slow for NULL.
      */
     const void *haunts[HAUNTS];
     double exact_next; /* unrounded; with `order`, it ranks the imminent models */
@@ -106,6 +107,7 @@ struct Kernel {
     uint64_t steps, transitions;
     volatile bool pause; /* ends kernel_run before its next step */
     bool step_is_open, advance_has_vanished;
+    bool models_are_compact; /* each lies in one block, and haunts only its outlet */
 
     Meter meter;
 
@@ -155,12 +157,6 @@ int kernel_start(Kernel *kernel, Atomic *atomic, double since, bool within_step)
 int kernel_restart(Kernel *kernel, Atomic *atomic, double now);
 /* Takes over the scheduler, even on failure. */
 int kernel_use_scheduler(Kernel *kernel, Scheduler *scheduler);
-
-static inline void atomic_forget_haunts(Atomic *atomic)
-{
-    for (size_t i = 0; i < HAUNTS; i++)
-        atomic->haunts[i] = atomic;
-}
 
 static inline Atomic *kernel_atomic(const Kernel *kernel, uint32_t index)
 {

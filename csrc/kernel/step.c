@@ -98,8 +98,13 @@ int kernel_transition(Kernel *kernel, Atomic *atomic)
     return transition(kernel, atomic, true);
 }
 
-static inline void prefetch_work(const Atomic *atomic)
+static inline void prefetch_work(const Kernel *kernel, const Atomic *atomic)
 {
+    if (kernel->models_are_compact) {
+        prefetch(atomic->model, 2 * (size_t)CACHE_LINE);
+        prefetch(atomic->haunts[0], 2 * (size_t)CACHE_LINE);
+        return;
+    }
     prefetch((const char *)atomic->model - BEFORE_MODEL, 3 * (size_t)CACHE_LINE);
     for (size_t i = 0; i < HAUNTS; i++)
         __builtin_prefetch(atomic->haunts[i]);
@@ -116,13 +121,13 @@ static ALWAYS_INLINE int open_step(Kernel *kernel, Stamp stamp)
         prefetch(upcoming, 2 * (size_t)CACHE_LINE);
     for (size_t i = 0; i < kernel->imminent.count; i++) {
         if (i + PREFETCH_DISTANCE < kernel->imminent.count && is_large)
-            prefetch_work(kernel->imminent.items[i + PREFETCH_DISTANCE]);
+            prefetch_work(kernel, kernel->imminent.items[i + PREFETCH_DISTANCE]);
         if (UNLIKELY(kernel_output(kernel, kernel->imminent.items[i]) < 0))
             return -1;
     }
     if (upcoming && kernel->marked.count) {
-        prefetch_work(kernel->marked.items[kernel->marked.count - 1]);
-        prefetch_work(upcoming);
+        prefetch_work(kernel, kernel->marked.items[kernel->marked.count - 1]);
+        prefetch_work(kernel, upcoming);
     }
     return 0;
 }
@@ -157,8 +162,8 @@ static ALWAYS_INLINE int close_step(Kernel *kernel, bool observed)
     for (size_t i = 0; i < kernel->marked.count; i++) {
         Atomic *atomic = kernel->marked.items[i];
         double was_due = atomic->next.time;
-        if (i + PREFETCH_DISTANCE < kernel->marked.count)
-            prefetch_work(kernel->marked.items[i + PREFETCH_DISTANCE]);
+        if (!kernel->models_are_compact && i + PREFETCH_DISTANCE < kernel->marked.count)
+            prefetch_work(kernel, kernel->marked.items[i + PREFETCH_DISTANCE]);
         if (UNLIKELY(transition(kernel, atomic, observed) < 0))
             return -1;
         if (!observed)

@@ -60,8 +60,7 @@ static int check_methods(const Program *program, ModelObject *model, Loading *lo
     PyObject *name, *value;
     for (Py_ssize_t position = 0; instance_next((PyObject *)model, &position, &name, &value);)
         for (Py_ssize_t i = 0; i < PyTuple_GET_SIZE(program->methods); i++)
-            if (PyUnicode_Check(name) &&
-                PyUnicode_Compare(PyTuple_GET_ITEM(program->methods, i), name) == 0) {
+            if (PyUnicode_Check(name) && is_same_name(PyTuple_GET_ITEM(program->methods, i), name)) {
                 loading_reject(loading, "hidden", program->attributes, value);
                 return loading_came_by(loading, Py_NewRef(name));
             }
@@ -118,7 +117,6 @@ int native_load(ModelObject *model)
     load_elapsed(model);
     model->atomic->behaviour = &native_behaviour;
     model->atomic->model = model->native;
-    atomic_forget_haunts(model->atomic);
     if (roster_size(&model->outputs) && is_port(roster_item(&model->outputs, 0)))
         model->atomic->haunts[0] = &((PortObject *)roster_item(&model->outputs, 0))->routed_for;
     model_forget_clocks(model);

@@ -186,8 +186,12 @@ static int walk_from(Walk *walk, PortObject *port)
         Py_XDECREF(stop.transfer);
     }
     stops_free(&walk->pending);
-    if (walk->found.count > 1)
-        qsort(walk->found.items, walk->found.count, sizeof(Stop), by_level);
+    Stop *found = walk->found.items;
+    size_t sorted = 1;
+    while (sorted < walk->found.count && by_level(&found[sorted - 1], &found[sorted]) < 0)
+        sorted++;
+    if (sorted < walk->found.count)
+        qsort(found, walk->found.count, sizeof(Stop), by_level);
     return status;
 }
 

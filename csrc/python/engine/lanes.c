@@ -59,7 +59,8 @@ int lanes_assign(EngineObject *engine, ModelObject *model)
     model->code = PyObject_TypeCheck(answer, &ClassCodeType) ? (ClassCode *)answer : NULL;
     model->is_compiled = answer == Py_True || (engine->lane != LANE_BY_REFERENCE && native_is_wanted(model));
     bool is_by_value = answer == Py_True;
-    note_haunts(model);
+    if (engine->compiler && !model->is_compiled)
+        note_haunts(model);
     use_table(model, own           ? own
                      : is_by_value ? &dormant_behaviour
                      : model->code ? &attempt_behaviour
@@ -164,7 +165,7 @@ static int begin_trial(EngineObject *engine, Trial *trial)
         if (model_in(engine, i))
             use_table(model_in(engine, i), &dormant_behaviour);
     }
-    engine->native.is_on_trial = true;
+    engine->native.is_on_trial = engine->kernel.models_are_compact = true;
     engine->native.may_have_made_twins = false;
     return 0;
 }
@@ -198,7 +199,7 @@ static int take_back(EngineObject *engine, const Trial *trial)
 
 static int end_trial(EngineObject *engine, Trial *trial)
 {
-    engine->native.is_on_trial = false;
+    engine->native.is_on_trial = engine->kernel.models_are_compact = false;
     int status = native_unload_all(engine);
     for (uint32_t i = 0; i < engine->kernel.slot_count; i++)
         if (model_in(engine, i))

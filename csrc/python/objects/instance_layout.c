@@ -113,12 +113,9 @@ static Py_ssize_t shared_index(PyTypeObject *type, PyObject *name)
 {
 #if HAS_INLINE_VALUES
     PyDictKeysObject *keys = shared_keys(type);
-    for (Py_ssize_t i = 0; keys && i < keys->dk_nentries; i++) {
-        PyObject *key = DK_UNICODE_ENTRIES(keys)[i].me_key;
-        bool are_interned = PyUnicode_CHECK_INTERNED(key) && PyUnicode_CHECK_INTERNED(name);
-        if (key == name || (!are_interned && PyUnicode_Compare(key, name) == 0))
+    for (Py_ssize_t i = 0; keys && i < keys->dk_nentries; i++)
+        if (is_same_name(DK_UNICODE_ENTRIES(keys)[i].me_key, name))
             return i;
-    }
 #endif
     return -1;
 }

@@ -5,6 +5,12 @@
 #include <Python.h>
 #include <stdbool.h>
 
+static inline bool is_same_name(PyObject *one, PyObject *other)
+{
+    bool are_interned = PyUnicode_CHECK_INTERNED(one) && PyUnicode_CHECK_INTERNED(other);
+    return one == other || (!are_interned && PyUnicode_Compare(one, other) == 0);
+}
+
 /* Python 3.11 and 3.12 store attribute values inline, under keys that the class shares and only adds to.
  * For such an object, returns the number of those keys. Otherwise returns -1 and sets `dict`, borrowed, which
  * may be NULL. */
