@@ -63,13 +63,19 @@ int kernel_fail(Kernel *kernel, Fault fault, Atomic *atomic, double value)
 }
 
 /* Reserves all that grows with the number of slots, so that the hot loop need not check for room. */
-static int add_slot(Kernel *kernel)
+int kernel_reserve(Kernel *kernel, size_t slots)
 {
-    size_t slots = (size_t)kernel->slot_count + 1;
-    if (slots == UINT32_MAX || VECTOR_RESERVE(kernel->marked, slots) < 0 ||
+    if (slots >= UINT32_MAX || VECTOR_RESERVE(kernel->marked, slots) < 0 ||
         VECTOR_RESERVE(kernel->imminent, slots) < 0 || VECTOR_RESERVE(kernel->due, slots) < 0 ||
         VECTOR_RESERVE(kernel->free_slots, slots) < 0 || VECTOR_RESERVE(kernel->retired_slots, slots) < 0 ||
         kernel->scheduler->type->reserve(kernel->scheduler, slots) < 0)
+        return -1;
+    return 0;
+}
+
+static int add_slot(Kernel *kernel)
+{
+    if (kernel_reserve(kernel, (size_t)kernel->slot_count + 1) < 0)
         return -1;
     if (kernel->slot_count == kernel->chunks.count * ATOMICS_PER_CHUNK) {
         Atomic *chunk = malloc(ATOMICS_PER_CHUNK * sizeof *chunk);

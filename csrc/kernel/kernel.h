@@ -147,6 +147,8 @@ int kernel_init(Kernel *kernel, const Host *host);
 void kernel_fini(Kernel *kernel);
 int kernel_fail(Kernel *kernel, Fault fault, Atomic *atomic, double value);
 
+/* Optional: makes room for that many atomics at once. Returns -1 without memory, and sets no `fault`. */
+int kernel_reserve(Kernel *kernel, size_t slots);
 /* The new atomic is passive until it is started or placed. NULL without memory. */
 Atomic *kernel_add(Kernel *kernel, const Behaviour *behaviour, void *model, int64_t order);
 /* Allowed within a step: the record does nothing from now on, and is reused after the step. */

@@ -114,7 +114,13 @@ static int bind(EngineObject *self, PyObject *root)
         return -1;
     self->root = (ModelObject *)Py_NewRef(root);
     self->busy = true;
-    int status = engine_adopt(self, models, false);
+    size_t atomics = 0;
+    for (Py_ssize_t i = 0; i < PyList_GET_SIZE(models); i++)
+        atomics += ((ModelObject *)PyList_GET_ITEM(models, i))->kind == MODEL_ATOMIC;
+    int status = kernel_reserve(&self->kernel, atomics) < 0 ||
+                         roster_reserve(&self->members, PyList_GET_SIZE(models)) < 0
+                     ? no_memory()
+                     : engine_adopt(self, models, false);
     self->busy = false;
     Py_DECREF(models);
     return status;

@@ -119,10 +119,12 @@ PyObject *lanes_samples(PyObject *self, PyObject *unused)
 
 /* A run on trial. Python's objects stay as they are until it ends, so only the clocks need taking back. */
 
+/* Of the atomics before `end` that no earlier entry covers. In a new model, long rows of them are alike. */
 typedef struct {
     Stamp last, next;
     double exact_next;
     const Behaviour *behaviour;
+    uint32_t end;
 } SavedClocks;
 
 typedef struct {
@@ -130,7 +132,7 @@ typedef struct {
     int64_t steps_this_instant;
     uint64_t steps, transitions;
     bool advance_has_vanished;
-    SavedClocks *clocks; /* owned */
+    VECTOR(SavedClocks) clocks;
 } Trial;
 
 static bool is_watched(EngineObject *engine)
@@ -147,21 +149,38 @@ static bool is_watched(EngineObject *engine)
     return false;
 }
 
+static int save_clocks(const Kernel *kernel, const Atomic *atomic, Trial *trial)
+{
+    SavedClocks own = {atomic->last, kernel_due(kernel, atomic), atomic->exact_next, atomic->behaviour,
+                       atomic->index + 1};
+    SavedClocks *row = trial->clocks.count ? &trial->clocks.items[trial->clocks.count - 1] : NULL;
+    if (!row || !stamp_equal(row->last, own.last) || !stamp_equal(row->next, own.next) ||
+        row->exact_next != own.exact_next || row->behaviour != own.behaviour)
+        return VECTOR_PUSH(trial->clocks, own);
+    row->end = own.end;
+    return 0;
+}
+
+static void restore_tables(EngineObject *engine, Trial *trial)
+{
+    uint32_t index = 0;
+    for (size_t i = 0; i < trial->clocks.count; i++)
+        for (; index < trial->clocks.items[i].end; index++)
+            if (model_in(engine, index))
+                use_table(model_in(engine, index), trial->clocks.items[i].behaviour);
+    VECTOR_FREE(trial->clocks);
+}
+
 static int begin_trial(EngineObject *engine, Trial *trial)
 {
     const Kernel *kernel = &engine->kernel;
-    *trial = (Trial){kernel->clock,
-                     kernel->steps_this_instant,
-                     kernel->steps,
-                     kernel->transitions,
-                     kernel->advance_has_vanished,
-                     calloc(kernel->slot_count + 1, sizeof(SavedClocks))};
-    if (!trial->clocks)
-        return no_memory();
+    *trial = (Trial){kernel->clock,       kernel->steps_this_instant,   kernel->steps,
+                     kernel->transitions, kernel->advance_has_vanished, {0}};
     for (uint32_t i = 0; i < kernel->slot_count; i++) {
-        const Atomic *atomic = kernel_atomic(kernel, i);
-        trial->clocks[i] =
-            (SavedClocks){atomic->last, kernel_due(kernel, atomic), atomic->exact_next, atomic->behaviour};
+        if (save_clocks(kernel, kernel_atomic(kernel, i), trial) < 0) {
+            restore_tables(engine, trial);
+            return no_memory();
+        }
         if (model_in(engine, i))
             use_table(model_in(engine, i), &dormant_behaviour);
     }
@@ -185,13 +204,15 @@ static int take_back(EngineObject *engine, const Trial *trial)
     kernel->advance_has_vanished = trial->advance_has_vanished;
     kernel->fault = FAULT_HOST;
     kernel->fault_atomic = NULL;
+    const SavedClocks *row = trial->clocks.items;
     for (uint32_t i = 0; status == 0 && i < kernel->slot_count; i++) {
         Atomic *atomic = kernel_atomic(kernel, i);
+        row += i == row->end;
         if (!model_in(engine, i))
             continue;
-        atomic->last = trial->clocks[i].last;
-        atomic->next = trial->clocks[i].next;
-        atomic->exact_next = trial->clocks[i].exact_next;
+        atomic->last = row->last;
+        atomic->next = row->next;
+        atomic->exact_next = row->exact_next;
         status = kernel_place(kernel, atomic);
     }
     return status;
@@ -201,10 +222,7 @@ static int end_trial(EngineObject *engine, Trial *trial)
 {
     engine->native.is_on_trial = engine->kernel.models_are_compact = false;
     int status = native_unload_all(engine);
-    for (uint32_t i = 0; i < engine->kernel.slot_count; i++)
-        if (model_in(engine, i))
-            use_table(model_in(engine, i), trial->clocks[i].behaviour);
-    free(trial->clocks);
+    restore_tables(engine, trial);
     return status;
 }
 

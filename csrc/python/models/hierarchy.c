@@ -1,6 +1,8 @@
 /* Walks and names the tree of models, without recursion. */
 #include "python/models/model.h"
 
+enum { PREFETCH_DISTANCE = 8 };
+
 /* Edits to component_set can put a former ancestor below the root. A walk up the owners must still end. */
 static void leave_ancestor(ModelObject *root, const ModelObject *ancestor)
 {
@@ -21,6 +23,8 @@ static int visit(ModelObject *root, ModelObject *model, PyObject *models, PyObje
         return 0;
     for (Py_ssize_t i = roster_size(&model->children) - 1; i >= 0; i--) {
         PyObject *child = roster_item(&model->children, i);
+        if (i >= PREFETCH_DISTANCE)
+            prefetch(roster_item(&model->children, i - PREFETCH_DISTANCE), sizeof(ModelObject));
         if (child == Py_None && model->children.holes)
             continue;
         if (model_check(child) < 0)

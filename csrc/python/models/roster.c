@@ -25,6 +25,14 @@ static void remember(Listed *item, Hint hint, Py_ssize_t position)
         item->hints[hint] = (uint32_t)position;
 }
 
+int roster_reserve(Roster *roster, Py_ssize_t count)
+{
+    Py_XSETREF(roster->items, PyList_New(count));
+    if (roster->items)
+        Py_SET_SIZE(roster->items, 0);
+    return roster->items ? 0 : -1;
+}
+
 int roster_append(Roster *roster, Listed *item, Hint hint)
 {
     remember(item, hint, roster_size(roster));

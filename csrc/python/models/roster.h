@@ -42,6 +42,8 @@ static inline PyObject *roster_item(const Roster *roster, Py_ssize_t index)
     return PyList_CheckExact(roster->items) ? PyList_GET_ITEM(roster->items, index) : roster->items;
 }
 
+/* For an empty one that is about to get that many items. */
+int roster_reserve(Roster *roster, Py_ssize_t count);
 int roster_append(Roster *roster, Listed *item, Hint hint);
 /* Returns 1 if the item was there. The caller holds a reference to it. */
 int roster_remove(Roster *roster, Listed *item, Hint hint);
