@@ -49,7 +49,7 @@ def main() -> None:
         "structure: one structural change in a small and in a large model. "
         "hierarchy: messages and time of hierarchical, flat and directly connected simulation. "
         "replications: an experiment on one and two processes. "
-        "compiled: classes with and without @compiled, and on two threads. "
+        "compiled: classes in Python and compiled in both ways, and on two threads. "
         "scale: a million atomics, a long run, and the import time.",
     )
     parser.add_argument("sections", nargs="*", metavar="SECTION", help="default: kernels schedulers")

@@ -1,4 +1,4 @@
-"""The same classes with and without the decorator, and compiled PHOLD on two threads."""
+"""The same classes in Python, with setCompilation() and with the decorator, and PHOLD on two threads."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from unittest.mock import patch
 
 from benchmarks.compiled_models import WORKLOADS, Workload, as_compiled, as_python, phold
 from benchmarks.harness import Options, Result, Table, best_of_agreeing, in_new_process
@@ -17,13 +18,27 @@ from pydevs import Simulator
 TINY = 14
 MICROSECONDS = (0.5, 1, 4)  # for a transition on one thread
 PROTOCOLS = ("conservative", "optimistic")
+IN_PYTHON, UNCHANGED, DECORATED = WAYS = "Python", "setCompilation", "@compiled"
+WATCHED = "chain, spread"
+WATCHERS: dict[str, Callable[[Simulator, Workload], object]] = {
+    "with a condition": lambda simulator, workload: simulator.setTerminationCondition(
+        lambda clock, _: clock[0] > workload.until
+    ),
+    "with a recording": lambda simulator, workload: simulator.record(workload.atomics[0], "steps"),
+    "with a verbose trace": lambda simulator, _: simulator.setVerbose(os.devnull),
+}
 
 
-def _timed(workload: Workload, protocol: str | None = None) -> Result:
+def _timed(
+    workload: Workload, protocol: str | None = None, compiles: bool = False, watcher: str = ""
+) -> Result:
     start = time.perf_counter()
     simulator = Simulator(workload.model)
     simulator.setClassicDEVS(workload.classic)
     simulator.setTerminationTime(workload.until)
+    simulator.setCompilation(compiles)
+    if watcher:
+        WATCHERS[watcher](simulator, workload)
     if protocol:
         simulator.setThreads(2)
         simulator.setSynchronization(protocol)
@@ -31,12 +46,16 @@ def _timed(workload: Workload, protocol: str | None = None) -> Result:
     return Result(time.perf_counter() - start, *workload.outcome())
 
 
-def measure(name: str, compiled: bool, quick: bool) -> Result:
+def measure(name: str, way: str, quick: bool, watcher: str = "") -> Result:
     """A tiny run comes first, so that compiling is left out."""
     build, expected = WORKLOADS[name]
-    variant = as_compiled if compiled else as_python
-    result = _timed(build(variant, size=TINY))
-    if not quick and (result := _timed(build(variant)))[1:] != expected:
+    variant = as_compiled if way == DECORATED else as_python
+    with patch.dict(os.environ, PYDEVS_COMPILE="eager" if way == UNCHANGED else "0"):
+        result = _timed(build(variant, size=TINY), compiles=way == UNCHANGED, watcher=watcher)
+    if quick:
+        return result
+    result = _timed(build(variant), compiles=way == UNCHANGED, watcher=watcher)
+    if not watcher and result[1:] != expected:
         raise SystemExit(f"{name} ended with {result[1:]}, and should with {expected}")
     return result
 
@@ -59,7 +78,7 @@ def work_for(microseconds: float, quick: bool) -> int:
 
 
 def _process_seconds(cache: str) -> float:
-    script = "from benchmarks.compiled import measure; measure('chain, spread', True, True)"
+    script = "from benchmarks.compiled import measure; measure('chain, spread', '@compiled', True)"
     environment = {**os.environ, "PYDEVS_CACHE_DIR": cache}
     start = time.perf_counter()
     subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[1], env=environment, check=True)
@@ -83,12 +102,13 @@ def report(options: Options) -> None:
         return function(*arguments) if options.quick else in_new_process(function, *arguments)
 
     rounds = range(options.repeat)
-    table = Table("Compiled models: nanoseconds for a transition", ["model", "Python", "compiled", "gain"])
-    for name in WORKLOADS:
-        pairs = [[call(measure, name, on, options.quick) for on in (False, True)] for _ in rounds]
-        runs = dict(zip(("Python", "compiled"), zip(*pairs, strict=True), strict=True))
-        slow, fast = best_of_agreeing(name, runs).values()
-        table.row(name, slow.cost(), fast.cost(), f"{slow.seconds / fast.seconds:.1f}")
+    table = Table("Compiled models: nanoseconds for a transition, and the gain", ["model", *WAYS])
+    for name, watcher in [*((name, "") for name in WORKLOADS), *((WATCHED, one) for one in WATCHERS)]:
+        ways = (IN_PYTHON, UNCHANGED) if watcher else WAYS  # nothing runs by value under a watcher
+        rows = [[call(measure, name, way, options.quick, watcher) for way in ways] for _ in rounds]
+        slow, *others = best_of_agreeing(name, dict(zip(ways, zip(*rows, strict=True), strict=True))).values()
+        gains = [f"{fast.cost()} ({slow.seconds / fast.seconds:.1f})" for fast in others]
+        table.row(watcher or name, slow.cost(), *gains, *[""] * (len(WAYS) - len(ways)))
 
     report_threads(options)
     with tempfile.TemporaryDirectory() as cache:
