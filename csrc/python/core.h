@@ -105,6 +105,16 @@ extern PyMethodDef undoing_functions[];
 /* Calls a function of one of the package's Python modules. Returns a new reference. */
 PyObject *call_package(const char *module, const char *function, const char *format, ...);
 
+typedef struct NamedNumber {
+    const char *name;
+    intptr_t number;
+} NamedNumber;
+
+/* A new dict, of offsets or addresses for the compiler. */
+PyObject *dict_of_numbers(const NamedNumber *items, size_t count);
+/* An item and its comma, for an X macro. */
+#define NAMED_ADDRESS(name) {#name, (intptr_t)(name)},
+
 static inline PyObject *call_method(void *object, PyObject *name)
 {
     PyObject *arguments[] = {object};

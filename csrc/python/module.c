@@ -38,6 +38,18 @@ PyObject *call_package(const char *module, const char *function, const char *for
     return result;
 }
 
+PyObject *dict_of_numbers(const NamedNumber *items, size_t count)
+{
+    PyObject *dict = PyDict_New();
+    for (size_t i = 0; dict && i < count; i++) {
+        PyObject *number = PyLong_FromSsize_t(items[i].number);
+        if (!number || PyDict_SetItemString(dict, items[i].name, number) < 0)
+            Py_CLEAR(dict);
+        Py_XDECREF(number);
+    }
+    return dict;
+}
+
 int stamp_from_tuple(PyObject *tuple, void *stamp)
 {
     double time;

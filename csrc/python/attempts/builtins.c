@@ -321,8 +321,6 @@ PyObject *call_builtin(Attempt *attempt, Site *site, PyObject *callable, int64_t
 
 PyObject *list_operations(void)
 {
-#define NAMED(name) , #name, (unsigned long long)(uintptr_t)(Rule)(name)
-#define FORMAT(name) "sK"
 #define FOR_EACH_OPERATION(X)                                                                                \
     X(deep)                                                                                                  \
     X(numeric)                                                                                               \
@@ -350,5 +348,6 @@ PyObject *list_operations(void)
     X(setdefault)                                                                                            \
     X(pop_key)                                                                                               \
     X(update)
-    return Py_BuildValue("{" FOR_EACH_OPERATION(FORMAT) "}" FOR_EACH_OPERATION(NAMED));
+    const NamedNumber operations[] = {FOR_EACH_OPERATION(NAMED_ADDRESS)};
+    return dict_of_numbers(operations, Py_ARRAY_LENGTH(operations));
 }

@@ -62,10 +62,9 @@
 
 static PyObject *list_services(PyObject *module, PyObject *unused)
 {
-#define NAMED(name) , #name, (unsigned long long)(uintptr_t)(name)
-#define FORMAT(name) "sK"
-    return Py_BuildValue("{sK" FOR_EACH_SERVICE(FORMAT) "}", "shared_ints",
-                         (unsigned long long)(uintptr_t)constants.shared_ints FOR_EACH_SERVICE(NAMED));
+    const NamedNumber services[] = {{"shared_ints", (intptr_t)constants.shared_ints},
+                                    FOR_EACH_SERVICE(NAMED_ADDRESS)};
+    return dict_of_numbers(services, Py_ARRAY_LENGTH(services));
 }
 
 static PyObject *list_layout(PyObject *module, PyObject *unused)
@@ -74,10 +73,7 @@ static PyObject *list_layout(PyObject *module, PyObject *unused)
     {                                                                                                        \
         #field, (Py_ssize_t)offsetof(type, field)                                                            \
     }
-    const struct {
-        const char *name;
-        Py_ssize_t number;
-    } facts[] = {
+    const NamedNumber facts[] = {
         FIELD(Attempt, fuel),
         FIELD(Attempt, advance),
         FIELD(Attempt, output_form),
@@ -120,14 +116,7 @@ static PyObject *list_layout(PyObject *module, PyObject *unused)
         {"site_size", sizeof(Site)},
         {"most_arguments", MOST_ARGUMENTS},
     };
-    PyObject *table = PyDict_New();
-    for (size_t i = 0; table && i < Py_ARRAY_LENGTH(facts); i++) {
-        PyObject *number = PyLong_FromSsize_t(facts[i].number);
-        if (!number || PyDict_SetItemString(table, facts[i].name, number) < 0)
-            Py_CLEAR(table);
-        Py_XDECREF(number);
-    }
-    return table;
+    return dict_of_numbers(facts, Py_ARRAY_LENGTH(facts));
 }
 
 static PyObject *operations(PyObject *module, PyObject *unused)

@@ -72,12 +72,9 @@ static const Stamp *time_last(const NativeContext *context)
 
 static PyObject *list_functions(PyObject *module, PyObject *unused)
 {
-#define NAMED(name, function) {#name, (uintptr_t)(function)}
+#define NAMED(name, function) {#name, (intptr_t)(function)}
 #define OWN(name) NAMED(name, name)
-    const struct {
-        const char *name;
-        uintptr_t address;
-    } functions[] = {
+    const NamedNumber functions[] = {
         NAMED(scratch, lend_scratch),
         OWN(grow),
         OWN(poll),
@@ -113,14 +110,7 @@ static PyObject *list_functions(PyObject *module, PyObject *unused)
         OWN(tan),
         OWN(tanh),
     };
-    PyObject *table = PyDict_New();
-    for (size_t i = 0; table && i < Py_ARRAY_LENGTH(functions); i++) {
-        PyObject *address = PyLong_FromSize_t(functions[i].address);
-        if (!address || PyDict_SetItemString(table, functions[i].name, address) < 0)
-            Py_CLEAR(table);
-        Py_XDECREF(address);
-    }
-    return table;
+    return dict_of_numbers(functions, Py_ARRAY_LENGTH(functions));
 }
 
 static PyObject *list_offsets(PyObject *module, PyObject *unused)
