@@ -82,7 +82,8 @@ typedef struct PortObject PortObject;
 
 enum { SHARED_INTS = 257 }; /* Python has one object for each int below this */
 
-typedef enum NameKind { NAME_OF_MODEL, NAME_IN_FULL, NAME_OF_PORT, NAME_KINDS } NameKind;
+typedef enum NameKind { NAME_OF_MODEL, NAME_IN_FULL, NAME_OF_PORT } NameKind;
+enum { NAME_KINDS = NAME_OF_PORT + 1 };
 
 /* Owned, and never changed after the import. */
 typedef struct Constants {

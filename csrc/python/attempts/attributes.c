@@ -3,9 +3,9 @@
 
 #include "python/attempts/boxes.h"
 #include "python/compiled/compiled.h"
+#include "python/instance_layout.h"
 #include "python/models/model.h"
 #include "python/objects/copier.h"
-#include "python/objects/instance_layout.h"
 
 static inline PyObject *in_class(const void *object, PyObject *name)
 {

@@ -6,7 +6,7 @@
  */
 #include "python/attempts/services.h"
 
-#include "python/objects/instance_layout.h"
+#include "python/instance_layout.h"
 
 static inline bool can_be_laid_out(PyObject *object)
 {

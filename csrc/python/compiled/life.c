@@ -1,7 +1,7 @@
 /* Loading compiled models, and publishing them again. */
 #include "python/compiled/internal.h"
 #include "python/engine/behaviour.h"
-#include "python/objects/instance_layout.h"
+#include "python/instance_layout.h"
 
 bool native_is_wanted(ModelObject *model)
 {

@@ -1,8 +1,8 @@
 /* From Python objects to words. Whatever the words could not hold exactly is rejected. */
 #include "python/compiled/schema.h"
 
+#include "python/instance_layout.h"
 #include "python/models/port.h"
-#include "python/objects/instance_layout.h"
 
 static const long long EXACT_INTS = 1LL << 53;
 

@@ -7,7 +7,7 @@
 #define PYDEVS_CALLBACKS_H
 
 #include "python/core.h"
-#include "python/objects/instance_layout.h"
+#include "python/instance_layout.h"
 
 /* Those of transitions have the numbers of their TransitionKind. */
 typedef enum Callback {

@@ -4,7 +4,7 @@
 #include "python/engine/behaviour.h"
 #include "python/engine/custom_scheduler.h"
 #include "python/engine/engine.h"
-#include "python/objects/instance_layout.h"
+#include "python/instance_layout.h"
 
 /* Borrowed; NULL for a free record, a listener or a removed model. */
 static inline ModelObject *model_in(EngineObject *engine, uint32_t index)

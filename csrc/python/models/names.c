@@ -1,7 +1,7 @@
 #include "python/models/names.h"
 
+#include "python/instance_layout.h"
 #include "python/models/model.h"
-#include "python/objects/instance_layout.h"
 
 static inline PyObject *method_name(NameKind kind)
 {
@@ -14,7 +14,8 @@ static bool only_returns_field(PyTypeObject *type, NameKind kind)
 {
     PyTypeObject *base = kind == NAME_OF_PORT ? &PortType : &ModelType;
     PyObject *field = kind == NAME_IN_FULL ? constants.full_name : constants.name;
-    return PyType_IsSubtype(type, base) && type->tp_getattro == PyObject_GenericGetAttr &&
+    return (size_t)kind < NAME_KINDS && PyType_IsSubtype(type, base) &&
+           type->tp_getattro == PyObject_GenericGetAttr &&
            _PyType_Lookup(type, method_name(kind)) == constants.name_getters[kind] &&
            _PyType_Lookup(type, field) == _PyType_Lookup(base, field) &&
            !class_shares_key(type, method_name(kind));
@@ -43,7 +44,7 @@ static PyObject *note_name_getters(PyObject *module, PyObject *getters)
 {
     if (!PyTuple_CheckExact(getters) || PyTuple_GET_SIZE(getters) != NAME_KINDS)
         return PyErr_Format(PyExc_TypeError, "there is one getter for each kind of name");
-    for (NameKind kind = 0; kind < NAME_KINDS; kind++)
+    for (int kind = 0; kind < NAME_KINDS; kind++)
         Py_XSETREF(constants.name_getters[kind], Py_NewRef(PyTuple_GET_ITEM(getters, kind)));
     Py_RETURN_NONE;
 }

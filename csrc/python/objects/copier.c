@@ -6,8 +6,8 @@
  */
 #include "python/objects/copier.h"
 
+#include "python/instance_layout.h"
 #include "python/models/model.h"
-#include "python/objects/instance_layout.h"
 #include "python/objects/numbering.h"
 #include "python/objects/set_layout.h"
 

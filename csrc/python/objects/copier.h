@@ -2,8 +2,8 @@
 #ifndef PYDEVS_COPIER_H
 #define PYDEVS_COPIER_H
 
+#include "python/atoms.h"
 #include "python/core.h"
-#include "python/objects/atoms.h"
 
 /* How instances of a class are copied. pydevs.objects.message_shapes decides, and has the same numbers. */
 typedef enum Shape {

@@ -4,7 +4,7 @@
  */
 #include "python/objects/encoder.h"
 
-#include "python/objects/instance_layout.h"
+#include "python/instance_layout.h"
 #include "python/objects/numbering.h"
 
 typedef enum Tag {

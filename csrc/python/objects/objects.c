@@ -2,8 +2,8 @@
  */
 #include "python/objects/objects.h"
 
+#include "python/instance_layout.h"
 #include "python/objects/copier.h"
-#include "python/objects/instance_layout.h"
 
 /* As dict(vars(object)), which would make the object's attributes slower for good. */
 static PyObject *own_attributes(PyObject *module, PyObject *object)

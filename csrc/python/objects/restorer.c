@@ -1,5 +1,5 @@
 /* Puts back what differs from a saved state. */
-#include "python/objects/instance_layout.h"
+#include "python/instance_layout.h"
 #include "python/objects/objects.h"
 #include "python/objects/saved.h"
 #include "python/objects/set_layout.h"

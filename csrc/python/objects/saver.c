@@ -4,7 +4,7 @@
  */
 #include "python/objects/saver.h"
 
-#include "python/objects/instance_layout.h"
+#include "python/instance_layout.h"
 #include "python/objects/numbering.h"
 #include "python/objects/objects.h"
 #include "python/objects/saved.h"

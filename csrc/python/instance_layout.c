@@ -6,9 +6,9 @@
 #if HAS_INLINE_VALUES
 #define Py_BUILD_CORE_MODULE
 #endif
-#include "python/objects/instance_layout.h"
+#include "python/instance_layout.h"
 
-#include "python/objects/atoms.h"
+#include "python/atoms.h"
 
 #if HAS_INLINE_VALUES
 #include <internal/pycore_dict.h>
