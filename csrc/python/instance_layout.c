@@ -1,4 +1,4 @@
-/* The only file that reads the interpreter's private structures, whose layout each minor version fixes. */
+/* The only file that includes the interpreter's private headers, whose layout each minor version fixes. */
 #include <patchlevel.h>
 
 #define HAS_INLINE_VALUES (PY_VERSION_HEX >= 0x030B0000 && PY_VERSION_HEX < 0x030D0000)
