@@ -283,7 +283,7 @@ def describe(value, seen):
     if isinstance(value, np.random.Generator):
         return str(value.bit_generator.state)
     if (
-        isinstance(value, (int, float, str, np.generic, np.ndarray))
+        isinstance(value, (int, float, complex, str, np.generic, np.ndarray))
         or value is None
         or hasattr(value, "_name_")
     ):
