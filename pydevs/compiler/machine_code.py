@@ -22,6 +22,8 @@ UNOPTIMISED, FOR_REFERENCES, _FOR_VALUES = 0, 1, 3  # LLVM's levels
 # Code that works on references is mostly tests and calls. These do nearly all for it, in a third of the time.
 _FEW_PASSES = ("always_inliner", "simplify_cfg", "instruction_combine", "jump_threading", "simplify_cfg")
 _lock = threading.Lock()
+if hasattr(os, "register_at_fork"):  # a child must not inherit LLVM in the middle of its work
+    os.register_at_fork(before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release)
 
 
 def cache_folder() -> Path:
@@ -84,6 +86,10 @@ def _cache_path(text: str, speed: int) -> Path:
     llvm = _llvm()
     inputs = text, llvm.llvm_version_info, llvm.get_process_triple(), _processor(), speed, _FEW_PASSES
     return cache_folder() / f"{hashlib.sha256(repr(inputs).encode()).hexdigest()}.bin"
+
+
+def is_busy() -> bool:
+    return _lock.locked()
 
 
 def is_cached(text: str, speed: int) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import threading
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from pydevs import _core
@@ -14,6 +16,7 @@ from pydevs.compiler.by_reference.guesses import is_class
 
 _FAILURES: dict[object, str] = {
     MemoryError: "it makes or changes too many objects in one call",
+    NotImplementedError: "sorting by a comparison method is not compiled; a key is",
     TimeoutError: "one call takes over a tenth of a second",
 }
 
@@ -36,20 +39,41 @@ def is_cached(unit: Unit) -> bool:
     return machine_code.is_cached(llvm_text.text_of(unit), machine_code.FOR_REFERENCES)
 
 
-def load(unit: Unit, cls: type, optimises: bool = True) -> Loaded:
-    text = llvm_text.text_of(unit)
-    sites, address = _core.new_sites(unit.site_subjects())
-    symbols = {operand.text[1:]: id(value) for operand, value in unit.objects.items()} | {
-        "pydevs_sites": address
-    }
-    engine, found = machine_code.link(
-        text,
-        list(unit.functions),
-        symbols,
-        machine_code.FOR_REFERENCES if optimises else machine_code.UNOPTIMISED,
-    )
-    addresses = tuple(found.get(name, 0) for name in translation.CALLBACKS)
-    return Loaded(translation.callbacks_of(cls), addresses, unit.exits, (engine, sites, unit.objects))
+class Loading:
+    """Turns a unit into machine code. It takes all that it needs from the class when it is made."""
+
+    def __init__(self, unit: Unit, cls: type, optimises: bool) -> None:
+        self._unit, self._functions = unit, translation.callbacks_of(cls)
+        self._text = llvm_text.text_of(unit)
+        self._speed = machine_code.FOR_REFERENCES if optimises else machine_code.UNOPTIMISED
+        self._sites, address = _core.new_sites(unit.site_subjects())
+        self._symbols = {operand.text[1:]: id(value) for operand, value in unit.objects.items()}
+        self._symbols["pydevs_sites"] = address
+        self._loaded: Loaded | None = None
+        self._thread: threading.Thread | None = None
+
+    def result(self) -> Loaded:
+        if self._loaded is None:
+            unit = self._unit
+            engine, found = machine_code.link(self._text, list(unit.functions), self._symbols, self._speed)
+            addresses = tuple(found.get(name, 0) for name in translation.CALLBACKS)
+            self._loaded = Loaded(self._functions, addresses, unit.exits, (engine, self._sites, unit.objects))
+        return self._loaded
+
+    def start_in_background(self) -> None:
+        """If the thread fails, or a fork leaves it behind, `result` does its work again."""
+
+        def work() -> None:
+            with suppress(Exception):
+                self.result()
+
+        # It is no daemon, because LLVM must not be at work while the process ends.
+        self._thread = threading.Thread(target=work, name="pydevs compiler", daemon=False)
+        with suppress(RuntimeError):
+            self._thread.start()
+
+    def is_under_way(self) -> bool:
+        return self._thread is not None and self._thread.is_alive()
 
 
 def learn(lessons: dict[object, list[Callee]], place: Exit, culprit: Any, is_bound: bool) -> bool:

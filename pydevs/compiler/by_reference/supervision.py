@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 import sys
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from pydevs import _core
 from pydevs.compiler.report import Outcome, class_place, place_text
 
 if TYPE_CHECKING:
-    from pydevs.compiler.by_reference.loading import Loaded, Unit
+    from pydevs.compiler.by_reference.loading import Loaded, Loading, Unit
 
 _CALLBACKS = range(5)
 _TRANSITIONS = (1, 2, 3)
@@ -19,6 +21,7 @@ _TRANSITIONS = (1, 2, 3)
 # Seconds. docs/performance.md has the measurements.
 _TO_COMPILE, _TO_IMPORT, _AROUND_A_CALL = 0.05, 0.05, 6e-8
 _TO_OPTIMISE_AN_INSTRUCTION, _ALWAYS_AFFORDED = 8e-5, 0.3
+_LONGEST_PAUSE = 0.1  # beyond it, the run goes on in Python while a thread compiles
 _BETWEEN_REVIEWS, _LEAST_EVIDENCE = 1e-3, 4e-3
 
 _HASTE = 5  # how much quicker LLVM is when it does not optimise
@@ -33,6 +36,7 @@ class _Knowledge:
 
     def __init__(self) -> None:
         self.loaded: Loaded | None = None
+        self.loading: Loading | None = None
         self.lessons: dict[object, list[Any]] = {}
         self.is_outdated = True
         self.owed = 0.0  # seconds in Python that a new translation might have saved
@@ -73,6 +77,7 @@ class Supervisor(_core.ClassCode):
             self._install(self._known.loaded)
         elif starts_at_once:
             self._translate(sample, at_stake=None)
+            self._install_if_ready()
         self.countdown = 0 if is_eager else 16
 
     def _install(self, loaded: Loaded) -> None:
@@ -85,29 +90,42 @@ class Supervisor(_core.ClassCode):
     def _translate(self, sample: object, at_stake: float | None) -> None:
         """If the seconds at stake are enough, or None. Large code is optimised only if that pays too."""
         known = self._known
-        try:
+        with self._noting_failure():
+            from pydevs.compiler import machine_code
             from pydevs.compiler.by_reference import loading
 
+            if at_stake is not None and machine_code.is_busy():
+                return
             unit = translate(sample, known.lessons)
             thoroughly = unit.size * _TO_OPTIMISE_AN_INSTRUCTION
-            optimises = thoroughly < max((at_stake or 0) / 2, _ALWAYS_AFFORDED)
+            is_cached = loading.is_cached(unit)
+            optimises = is_cached or thoroughly < max((at_stake or 0) / 2, _ALWAYS_AFFORDED)
+            seconds = 0 if is_cached else thoroughly / (1 if optimises else _HASTE)
             # Each further translation must be more sure to repay itself.
-            known.cost = max(thoroughly / (1 if optimises else _HASTE), _TO_COMPILE) * (
-                1 + len(self._installed)
-            )
-            is_too_dear = at_stake is not None and known.cost > 4 * at_stake
-            if is_too_dear or not optimises:
-                optimises = loading.is_cached(unit)
-                if is_too_dear and not optimises:
-                    return
-            known.loaded = loading.load(unit, self._cls, optimises)
+            known.cost = max(seconds, _TO_COMPILE) * (1 + len(self._installed))
+            if at_stake is not None and known.cost > 4 * at_stake:
+                return
+            known.loading, known.is_outdated = loading.Loading(unit, self._cls, optimises), False
+            if at_stake is not None and seconds > _LONGEST_PAUSE:
+                known.loading.start_in_background()
+
+    def _install_if_ready(self) -> None:
+        known, loading = self._known, self._known.loading
+        if loading is None or loading.is_under_way():
+            return
+        known.loading, known.owed = None, 0.0
+        with self._noting_failure():
+            known.loaded = loading.result()
+            self._install(known.loaded)
+
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
         except Exception as error:
             self._failure = (
                 f"{class_place(self._cls)}: the compiler failed, with {type(error).__name__}: {error}"
             )
-            return
-        known.is_outdated, known.owed = False, 0.0
-        self._install(known.loaded)
 
     def review(
         self, model: object, exit: int, culprit: object, is_bound: bool, time: float, horizon: float
@@ -132,6 +150,7 @@ class Supervisor(_core.ClassCode):
                 self._translate(model, None if self._is_eager else at_stake)
         elif exit:
             self._drop_hopeless()
+        self._install_if_ready()
         most = min(16 * self._reviews, _BETWEEN_REVIEWS / (self._for_each or _BETWEEN_REVIEWS))
         self.countdown = (
             0 if self._is_eager and self._reviews < _EAGER_REVIEWS else int(most) + self._reviews % 3
@@ -150,7 +169,7 @@ class Supervisor(_core.ClassCode):
             if place is not None and loading.learn(known.lessons, place, culprit, is_bound):
                 known.is_outdated = True
             known.is_outdated |= not loaded.fits(self._cls)
-        is_wanted = known.is_outdated or not self._installed
+        is_wanted = (known.is_outdated or not self._installed) and known.loading is None
         return is_wanted and self._failure is None and len(self._installed) < _MOST_TRANSLATIONS
 
     def _at_stake(self, time: float, horizon: float) -> float:
