@@ -181,6 +181,13 @@ Py_ssize_t instance_value_offset(PyObject *object, PyObject *name)
     return index < 0 ? -1 : index * (Py_ssize_t)sizeof(void *) + IS_MARKED;
 }
 
+void instance_note_added(PyObject *object, Py_ssize_t offset)
+{
+#if HAS_INLINE_VALUES
+    _PyDictValues_AddToInsertionOrder(inline_values(object), offset / (Py_ssize_t)sizeof(void *));
+#endif
+}
+
 int instance_next(PyObject *object, Py_ssize_t *position, PyObject **name, PyObject **value)
 {
 #if HAS_INLINE_VALUES

@@ -41,6 +41,8 @@ char *instance_values(PyObject *object);
 const void *instance_storage(PyObject *object);
 /* How far behind that one of them lies, in all instances of the class; -1 if that is not known. */
 Py_ssize_t instance_value_offset(PyObject *object, PyObject *name);
+/* Before an attribute that was not set is written at that offset: keeps the order of the attributes. */
+void instance_note_added(PyObject *object, Py_ssize_t offset);
 /* For machine code: instance_values is the word at this offset, if that has a bit of this mask. */
 Py_ssize_t instance_values_offset(void);
 Py_ssize_t instance_values_mask(void);

@@ -83,7 +83,10 @@ class Chooser:
         engine.use_compiler(self, lane)
 
     def leave_values(self, error: BaseException) -> None:
-        self.lane, self.why_by_reference = BY_REFERENCE, str(error).partition("\n")[0]
+        self.lane, self.why_by_reference = (
+            BY_REFERENCE,
+            str(error).partition("\n")[0].removeprefix("DEVS Exception: "),
+        )
 
     def __call__(self, model: Any) -> Supervisor | bool | None:
         cls = type(model)

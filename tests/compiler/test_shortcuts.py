@@ -124,7 +124,31 @@ def runs_through_blocks(self):
         leave_to_python()
 
 
+TALLY = {"sum": 1000, "mean": 0.5}
+
+
+def changes_entries_that_others_hold(self):
+    state = self.state
+    if state.steps == 1:
+        self.tally = dict(TALLY)
+    self.tally["sum"] += 300
+    self.tally["mean"] = self.tally["mean"] * 0.5 + state.steps
+    if state.steps % 3 == 0:
+        state.seen.append((self.tally["sum"], self.tally["mean"]))
+    if state.steps % 13 == 0:
+        self.tally = dict(mean=self.tally["mean"], sum=TALLY["sum"])
+        leave_to_python()
+
+
+def reads_a_table_that_is_never_built(self):
+    state = self.state
+    state.total += {"low": 1, "high": state.steps}["high" if state.steps % 2 else "low"]
+    state.seen.append(min((item for item in state.seen[-3:] if item > 1100), default=state.total))
+
+
 CASES = [
+    changes_entries_that_others_hold,
+    reads_a_table_that_is_never_built,
     outgrows_its_class,
     hides_a_method,
     replaces_the_state_under_another_name,

@@ -24,7 +24,7 @@ from pydevs import CoupledDEVS, Simulator
 from pydevs.compiler.by_reference import supervision
 
 PREAMBLE = """
-import heapq, math, random
+import bisect, heapq, math, random
 import numpy as np
 from collections import defaultdict, deque, namedtuple
 from dataclasses import dataclass, replace
@@ -119,7 +119,9 @@ EXPRESSIONS = {
         min([L], key=lambda v: -v, default=0); sum(v * a for v in [L]); (lambda v, w=b: v + w)([N])
         next(evens([L]), -1)
         getattr([O], "late", 3); s.phase.value; [P] ** 0.5; self.time_last[0]; True
-        max(x.n for x in s.os)
+        max(x.n for x in s.os); {"a": [N], "b": 2, "idle": a}.get([W], 1); {"a": [N], "b": 2, "c": b}[[W][:1]]
+        s.d["a"]; float("inf"); min((v for v in [L] if v > 3), default=[N])
+        sum(u * v - w for u, v, w in zip([L], [L], [L]))
     """,
     "I": """
         1; 2; -1; 5; 1000; self.size; len(s.xs); len(s.q)
@@ -185,7 +187,8 @@ STATEMENTS = """
     o.late = [N]; s.o.twice = [I]; s.os.append([O]); s.os = s.os[-3:]; s.any = [O]; s.any = Mortal()
     s.os[0] = s.o
     print([A], [T], s.o); print([N], end=""); s.rng.shuffle(s.xs); s.grid[0, [I] % 3] += [N]
-    s.whole[1] = [I] % 9; s.grid[1][0] = [N]
+    s.d["a"] = [N]; s.d["a"] += 300; s.d["b"] = s.d["a"] * 0.5; s.d.update(a=[N], c=b)
+    bisect.insort([L], [N]); Part.made += 300; s.whole[1] = [I] % 9; s.grid[1][0] = [N]
     assert [B] or [B], f"failed {a}"; s.any = os_call([N])
 """
 BLOCKS = (

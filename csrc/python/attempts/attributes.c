@@ -172,12 +172,17 @@ static PyObject *store(Attempt *attempt, const Site *site, PyObject *object, PyO
     return value;
 }
 
-/* As in `Job.made += 1`. Anything but a number or text could change what the class's instances do. */
-static PyObject *set_in_class(Attempt *attempt, const Site *site, PyObject *cls, PyObject *value)
+static PyObject *held_in_class(const Site *site, PyObject *cls)
 {
     bool is_plain = Py_TYPE(cls)->tp_setattro == PyType_Type.tp_setattro &&
                     PyType_HasFeature((PyTypeObject *)cls, Py_TPFLAGS_HEAPTYPE) && !in_class(cls, site->name);
-    PyObject *old = is_plain ? PyDict_GetItemWithError(((PyTypeObject *)cls)->tp_dict, site->name) : NULL;
+    return is_plain ? PyDict_GetItemWithError(((PyTypeObject *)cls)->tp_dict, site->name) : NULL;
+}
+
+/* As in `Job.made += 1`. Anything but a number or text could change what the class's instances do. */
+static PyObject *set_in_class(Attempt *attempt, const Site *site, PyObject *cls, PyObject *value)
+{
+    PyObject *old = held_in_class(site, cls);
     return old && is_atom(old) && is_atom(value) ? store(attempt, site, cls, old, value)
                                                  : give_up(attempt, cls);
 }
@@ -226,9 +231,11 @@ static __attribute__((noinline)) PyObject *set_slowly(Attempt *attempt, Site *si
 PyObject *set_attribute(Attempt *attempt, Site *site, PyObject *object, PyObject *value)
 {
     PyObject **place = place_of(site, object);
-    if (UNLIKELY(!value || !place || !*place || !has_room_already(attempt)))
+    if (UNLIKELY(!value || !place || !has_room_already(attempt)))
         return set_slowly(attempt, site, object, value);
     PyObject *old = *place;
+    if (!old && Py_TYPE(object)->tp_version_tag == site->version)
+        instance_note_added(object, site->offset);
     *place = Py_NewRef(value);
     note_mutation(attempt, (Mutation){restore_attribute, object, old, {.pointer = site->name}});
     return value;
@@ -240,6 +247,8 @@ static inline PyObject *held_at(const Site *site, PyObject *object)
     PyObject **place = place_of(site, object);
     if (LIKELY(place))
         return *place;
+    if (PyType_Check(object))
+        return held_in_class(site, object);
     uint64_t version = Py_TYPE(object)->tp_version_tag;
     return version == site->plain_version || version == site->version ? instance_own(object, site->name)
                                                                       : NULL;

@@ -255,12 +255,16 @@ static PyObject *pop_key(Attempt *attempt, const Call *call)
 
 static PyObject *update(Attempt *attempt, const Call *call)
 {
-    if (call->count != 2 || call->keywords || !is_dict(attempt, call->items[0]) ||
-        !PyDict_CheckExact(call->items[1]))
+    bool has_other = call->count == 2 && PyDict_CheckExact(call->items[1]);
+    if (!(call->count == 1 || has_other) || !is_dict(attempt, call->items[0]))
         return NULL;
     PyObject *key, *value;
-    for (Py_ssize_t position = 0; PyDict_Next(call->items[1], &position, &key, &value);)
+    for (Py_ssize_t position = 0; has_other && PyDict_Next(call->items[1], &position, &key, &value);)
         if (!set_item(attempt, call->items[0], key, value))
+            return NULL;
+    for (Py_ssize_t i = call->count; i < all_of(call); i++)
+        if (!set_item(attempt, call->items[0], PyTuple_GET_ITEM(call->keywords, i - call->count),
+                      call->items[i]))
             return NULL;
     return Py_None;
 }

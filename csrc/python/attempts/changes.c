@@ -1,6 +1,7 @@
 /* Changes to lists, deques and dicts, each with how it is undone. */
 #include "python/attempts/services.h"
 
+#include "python/atoms.h"
 #include "python/attempts/deques.h"
 
 /* `method` is the descriptor of a deque's method that takes one argument or none. Returns a new reference. */
@@ -189,8 +190,15 @@ static int restore_entry(const Attempt *attempt, const Mutation *change)
 PyObject *dict_put(Attempt *attempt, PyObject *dict, PyObject *key, PyObject *value)
 {
     PyObject *old = PyDict_GetItemWithError(dict, key);
-    /* Holding the key also keeps it from being changed like a number that has one holder. */
-    if ((!old && PyErr_Occurred()) || !keep(attempt, Py_NewRef(key)) || !has_room(attempt))
+    /* Holding a number keeps it from being changed in place. */
+    if ((!old && PyErr_Occurred()) || (is_plain_number(key) && !keep(attempt, Py_NewRef(key))))
+        return NULL;
+    return dict_replace(attempt, dict, key, old, value);
+}
+
+PyObject *dict_replace(Attempt *attempt, PyObject *dict, PyObject *key, PyObject *old, PyObject *value)
+{
+    if (!has_room(attempt))
         return NULL;
     Py_XINCREF(old);
     if (PyDict_SetItem(dict, key, value) < 0) {

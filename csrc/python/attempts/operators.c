@@ -1,6 +1,7 @@
 /* Operators on objects whose methods are all Python's own. */
 #include "python/attempts/services.h"
 
+#include "python/instance_layout.h"
 #include "python/objects/copier.h"
 
 enum { DEEPEST = 32 };
@@ -136,6 +137,10 @@ static PyObject *compare_sequences(Attempt *attempt, PyObject *left, PyObject *r
 
 static PyObject *compare_within(Attempt *attempt, PyObject *left, PyObject *right, int how, int depth)
 {
+    if (PyUnicode_CheckExact(left) && PyUnicode_CheckExact(right) && (how == Py_EQ || how == Py_NE))
+        return is_same_name(left, right) == (how == Py_EQ) ? Py_True : Py_False;
+    if (PyFloat_CheckExact(left) && PyFloat_CheckExact(right) && how == Py_LT)
+        return PyFloat_AS_DOUBLE(left) < PyFloat_AS_DOUBLE(right) ? Py_True : Py_False;
     if (LIKELY(compares_simply(left) && compares_simply(right))) {
         /* object's != asks the class's ==, which is object's too. */
         PyObject *answer = PyObject_RichCompare(left, right, how);
@@ -273,11 +278,14 @@ int is_instance(Attempt *attempt, PyObject *object, PyObject *classes)
         return found;
     }
     attempt->culprit = classes;
-    if (!PyType_Check(classes) || _PyType_Lookup(Py_TYPE(classes), constants.__instancecheck__) !=
-                                      _PyType_Lookup(&PyType_Type, constants.__instancecheck__))
+    if (!PyType_CheckExact(classes) &&
+        (!PyType_Check(classes) || _PyType_Lookup(Py_TYPE(classes), constants.__instancecheck__) !=
+                                       _PyType_Lookup(&PyType_Type, constants.__instancecheck__)))
         return -1;
     if (PyType_IsSubtype(type, (PyTypeObject *)classes))
         return 1;
+    if (is_atom(object))
+        return 0;
     /* Python then asks the object for its __class__, which a proxy may answer as it likes. */
     bool is_honest =
         type->tp_getattro == PyObject_GenericGetAttr &&

@@ -43,6 +43,10 @@
     X(get_item)                                                                                              \
     X(get_index)                                                                                             \
     X(set_item)                                                                                              \
+    X(get_entry)                                                                                             \
+    X(set_entry)                                                                                             \
+    X(set_entry_int)                                                                                         \
+    X(set_entry_float)                                                                                       \
     X(delete_item)                                                                                           \
     X(contains)                                                                                              \
     X(iterate)                                                                                               \

@@ -116,6 +116,15 @@ PyObject *new_list(Attempt *attempt, int64_t count);
 PyObject *new_tuple(Attempt *attempt, int64_t count);
 PyObject *new_dict(Attempt *attempt);
 
+/* entries.c: as the functions for items, where the key is a text. They return the value as an object. */
+
+PyObject *get_entry(Attempt *attempt, Site *site, PyObject *container, PyObject *key);
+PyObject *set_entry(Attempt *attempt, Site *site, PyObject *container, PyObject *key, PyObject *value);
+PyObject *set_entry_int(Attempt *attempt, Site *site, PyObject *container, PyObject *key, int64_t value,
+                        int64_t pinned);
+PyObject *set_entry_float(Attempt *attempt, Site *site, PyObject *container, PyObject *key, double value,
+                          int64_t pinned);
+
 /* changes.c: changes to lists, deques and dicts, with how they are undone. They return None or what they
  * took. */
 
@@ -125,6 +134,8 @@ PyObject *sequence_insert(Attempt *attempt, PyObject *sequence, Py_ssize_t index
 PyObject *sequence_take(Attempt *attempt, PyObject *sequence, Py_ssize_t index);
 PyObject *sequence_replace(Attempt *attempt, PyObject *sequence, Py_ssize_t index, PyObject *item);
 PyObject *dict_put(Attempt *attempt, PyObject *dict, PyObject *key, PyObject *value);
+/* The same where the present value is known, or is known to be NULL. */
+PyObject *dict_replace(Attempt *attempt, PyObject *dict, PyObject *key, PyObject *old, PyObject *value);
 PyObject *dict_take(Attempt *attempt, PyObject *dict, PyObject *key);
 /* Before any other change to one of the three. It takes time for each item. */
 int note_contents(Attempt *attempt, PyObject *container);

@@ -13,7 +13,7 @@ static PyObject *compare_keys(PyObject *left, PyObject *right, int how)
     const SortKey *one = (SortKey *)left, *other = (SortKey *)right;
     PyObject *answer = compare(one->attempt, one->key, other->key, how);
     if (!answer && !PyErr_Occurred())
-        PyErr_SetString(PyExc_TypeError, "the keys have methods of their own");
+        PyErr_SetNone(PyExc_NotImplementedError); /* only an exception ends a sort */
     return Py_XNewRef(answer);
 }
 

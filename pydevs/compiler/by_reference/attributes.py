@@ -6,15 +6,16 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from enum import EnumMeta
+from functools import partial
 from types import ModuleType
 from typing import Any
 
 from pydevs.compiler.by_reference import calls, guesses, places, prelude
-from pydevs.compiler.by_reference.boxing import as_object, box, from_pointer, numbers_in_use
+from pydevs.compiler.by_reference.boxing import as_object, box, from_pointer, numbers_in_use, store
 from pydevs.compiler.by_reference.explorer import CHANGED, Explorer, GiveUp, not_compiled
 from pydevs.compiler.by_reference.form import ATTEMPT, MODEL, NULL, POINTER, TRUE, TRUTH, Operand
 from pydevs.compiler.by_reference.guesses import UNKNOWN
-from pydevs.compiler.by_reference.state import NUMBERS, Fact, Frame, Kind, Value
+from pydevs.compiler.by_reference.state import Fact, Frame, Kind, Value
 
 _OF_NUMBERS = {*dir(int), *dir(float)}
 _QUICK_METHODS = ("append", "appendleft", "extend", "pop", "popleft")
@@ -146,8 +147,8 @@ def _set_object(t: Explorer, owner: Value, name: str, site: Operand, pointer: Op
         t.need("put_object", site, owner.word, pointer, places.place_of(t, owner, name, site, is_set=True))
 
 
-def _set_number(t: Explorer, owner: Value, name: str, site: Operand, value: Value) -> Operand:
-    kind, in_use = "int" if value.kind is Kind.INT else "float", numbers_in_use(t)
+def _set_number(t: Explorer, owner: Value, name: str, site: Operand, value: Value, kind: str) -> Operand:
+    in_use = numbers_in_use(t)
     operands = site, owner.word, value.word, t.pass_many(in_use)
     if t.state.is_cold:
         return t.need(f"set_{kind}", *operands)
@@ -162,17 +163,9 @@ def _set_number(t: Explorer, owner: Value, name: str, site: Operand, value: Valu
 def set_attribute(
     t: Explorer, owner: Value, name: str, value: Value, afterwards: Callable[[], None] = lambda: None
 ) -> None:
-    """`afterwards` ends a way that branches off here."""
-    value, site = t.state.current(value), t.unit.site(name)
     note_setting(t, name)
-    if value.kind not in NUMBERS or value.fact is Fact.BOXED or value.detail:
-        _set_object(t, owner, name, site, box(t, value))
-        return
-    if value.box != NULL:
-        with t.when(t.test(value.box, "ne", NULL)):
-            _set_object(t, owner, name, site, value.box)
-            afterwards()
-    t.state.became[value] = replace(value, box=_set_number(t, owner, name, site, value), fact=Fact.BOXED)
+    target = t, owner, name, t.unit.site(name)
+    store(t, value, partial(_set_object, *target), partial(_set_number, *target), afterwards)
 
 
 def store_attribute(t: Explorer, name: str) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from pydevs.compiler.by_reference.explorer import Explorer, not_compiled
@@ -97,6 +97,26 @@ def guess_of(value: Value) -> object:
 def as_object(t: Explorer, value: Value) -> Value:
     pointer, value = box(t, value), t.state.current(value)
     return value if value.kind is Kind.OBJECT else from_pointer(pointer, guess_of(value))
+
+
+def store(
+    t: Explorer,
+    value: Value,
+    put_object: Callable[[Operand], object],
+    put_number: Callable[[Value, str], Operand],
+    afterwards: Callable[[], None] = lambda: None,
+) -> None:
+    """A number without an object is written in place. `afterwards` ends a way that branches off."""
+    value = t.state.current(value)
+    if value.kind not in NUMBERS or value.fact is Fact.BOXED or value.detail:
+        put_object(box(t, value))
+        return
+    if value.box != NULL:
+        with t.when(t.test(value.box, "ne", NULL)):
+            put_object(value.box)
+            afterwards()
+    pointer = put_number(value, "int" if value.kind is Kind.INT else "float")
+    t.state.became[value] = replace(value, box=pointer, fact=Fact.BOXED)
 
 
 def numbers_in_use(t: Explorer) -> list[Operand]:

@@ -273,6 +273,8 @@ def _liveness(code: CodeType, steps: list[Step]) -> list[frozenset[str]]:
                 names |= {step.argument}
             elif step.name == "store_local" and step.argument not in always:
                 names -= {step.argument}
+            if index and steps[index - 1].name == "next":  # a frame waits here for a generator, which may end
+                names |= live[steps[index - 1].argument]
             has_changed |= names != live[index]
             live[index] = names
     return live

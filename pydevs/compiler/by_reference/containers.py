@@ -7,12 +7,21 @@ from typing import Any
 
 from pydevs.compiler.by_reference import arrays, calls, guesses
 from pydevs.compiler.by_reference.arithmetic import as_bool
-from pydevs.compiler.by_reference.boxing import as_object, box, call_known, from_pointer, new_dict
+from pydevs.compiler.by_reference.boxing import (
+    as_object,
+    box,
+    call_known,
+    from_pointer,
+    new_dict,
+    numbers_in_use,
+    store,
+)
 from pydevs.compiler.by_reference.explorer import Explorer, GiveUp
 from pydevs.compiler.by_reference.form import ATTEMPT, TRUTH, WHOLE, whole
 from pydevs.compiler.by_reference.state import Fact, Kind, Value
 
 ITERATORS = (Kind.COUNTER, Kind.ITERATOR, Kind.GENERATOR, Kind.EXHAUSTED)
+_LARGEST_TABLE = 8  # entries of a dict that is made only when it is needed
 
 
 def build_tuple(t: Explorer, count: int) -> None:
@@ -42,11 +51,9 @@ def build_dict(t: Explorer, count: int) -> None:
 
 def build_dict_with_keys(t: Explorer, count: int) -> None:
     keys: Any = t.pop().guess
-    t.push(
-        new_dict(
-            t, [one for pair in zip(map(t.constant, keys), t.pop_many(count), strict=True) for one in pair]
-        )
-    )
+    items = tuple(one for pair in zip(map(t.constant, keys), t.pop_many(count), strict=True) for one in pair)
+    is_table = all(type(key) is str for key in keys) and len(set(keys)) == count <= _LARGEST_TABLE
+    t.push(Value(Kind.DICT, items=items, guess={}) if is_table else new_dict(t, items))
 
 
 def build_slice(t: Explorer, count: int) -> None:
@@ -74,7 +81,16 @@ def _put(t: Explorer, container: Value, key: Value, value: Value) -> None:
         return
     arrays.set_element(t, container, key, value)
     calls.through_special_method(t, "__setitem__", [container, key, value], "dropped")
-    t.need("set_item", box(t, container), box(t, key), box(t, value))
+    if key.fact is not Fact.TEXT or not t.is_constant(key):
+        t.need("set_item", box(t, container), box(t, key), box(t, value))
+        return
+    entry = t.unit.site(), box(t, container), key.word
+    store(
+        t,
+        value,
+        lambda pointer: t.need("set_entry", *entry, pointer),
+        lambda number, kind: t.need(f"set_entry_{kind}", *entry, number.word, t.pass_many(numbers_in_use(t))),
+    )
 
 
 def _parts(*values: Value) -> list[Value]:
@@ -111,15 +127,20 @@ def item(t: Explorer, _: None) -> None:
     ):
         t.push(container.items[int(key.word.text)])
         return
+    if container.kind is Kind.DICT and len(container.items) > 2 and key.kind is Kind.OBJECT:
+        for own_key, value in zip(container.items[::2], container.items[1::2], strict=True):
+            with t.when(t.test(key.word, "eq", own_key.word)):
+                t.push(value)
     container = as_object(t, container)
     arrays.get_element(t, container, key)
     calls.through_special_method(t, "__getitem__", [container, key])
     guess = container.guess if type(key.guess) is slice else guesses.item_of(container.guess, key.guess)
-    found = (
-        t.need("index", container.word, key.word)
-        if key.kind is Kind.INT and not key.detail
-        else t.need("get_item", container.word, box(t, key))
-    )
+    if key.kind is Kind.INT and not key.detail:
+        found = t.need("index", container.word, key.word)
+    elif key.fact is Fact.TEXT and t.is_constant(key):
+        found = t.need("get_entry", t.unit.site(), container.word, key.word)
+    else:
+        found = t.need("get_item", container.word, box(t, key))
     t.push(from_pointer(found, guess))
 
 

@@ -5,6 +5,7 @@ Each gets its arguments, and returns False if it leaves this call to the functio
 
 from __future__ import annotations
 
+import bisect
 import dataclasses
 import heapq
 import math
@@ -95,6 +96,13 @@ def _range(t: Explorer, *bounds: Value) -> None:
     )
 
 
+def _zip(t: Explorer, arguments: list[Value], keywords: Keywords) -> bool:
+    if keywords or len(arguments) not in (2, 3):
+        raise not_compiled("zip of other than two or three")
+    calls.enter_own(t, prelude.paired if len(arguments) == 2 else prelude.in_threes, arguments)
+    return True
+
+
 def _next(t: Explorer, *arguments: Value) -> bool:
     if arguments[0].kind not in containers.ITERATORS:
         raise not_compiled("next() of an iterator that was made earlier")
@@ -171,6 +179,10 @@ def _to_whole(rounding: str, t: Explorer, value: Value) -> bool:
 
 
 def _to_float(t: Explorer, value: Value) -> bool:
+    if value.fact is Fact.TEXT and t.is_constant(value) and value.guess in ("inf", "-inf"):
+        t.push(Value(Kind.FLOAT, real(float(value.guess)), guess=math.inf))
+        return True
+
     def compute(words: list[Operand], general: str) -> Value:
         if words[0].type == WHOLE:
             return Value(Kind.FLOAT, t.emit(REAL, "sitofp", words[0]))
@@ -226,7 +238,8 @@ _PAIRS: list[tuple[Any, Intrinsic]] = [
     (sorted, _from_prelude(prelude.in_order)),
     (list.sort, _from_prelude(prelude.sort)),
     (enumerate, _from_prelude(prelude.numbered)),
-    (zip, _from_prelude(prelude.paired)),
+    (zip, _zip),
+    (bisect.insort, _from_prelude(prelude.insort)),
     (reversed, _from_prelude(prelude.backwards)),
     (map, _from_prelude(prelude.mapped)),
     (filter, _from_prelude(prelude.filtered)),

@@ -145,6 +145,29 @@ def paired(ones: Any, others: Any, /) -> Iterator[Any]:
     return _pairing(iter(ones), iter(others))
 
 
+def _joining(rows: Any, lasts: Any) -> Iterator[Any]:
+    for (first, second), last in _pairing(rows, lasts):
+        yield first, second, last
+
+
+def in_threes(firsts: Any, seconds: Any, thirds: Any, /) -> Iterator[Any]:
+    return _joining(paired(firsts, seconds), iter(thirds))
+
+
+def insort(items: list[Any], item: Any, /, *, key: Any = None) -> None:
+    if type(items) is not list:
+        raise TypeError
+    own_key = item if key is None else key(item)
+    low, high = 0, len(items)
+    while low < high:
+        middle = (low + high) >> 1
+        if own_key < (items[middle] if key is None else key(items[middle])):
+            high = middle
+        else:
+            low = middle + 1
+    items.insert(low, item)
+
+
 def _descending(items: Any, index: int) -> Iterator[Any]:
     while 0 <= index < len(items):
         yield items[index]

@@ -21,7 +21,7 @@ class Kind(Enum):
     # The rest are *virtual*: they have no object until one is needed.
     TUPLE = auto()
     LIST = auto()
-    DICT = auto()  # of at most one entry
+    DICT = auto()  # of at most one entry, or of a few under constant texts
     RANGE = auto()
     INPUTS = auto()
     # These can never become objects.

@@ -37,11 +37,11 @@ def _succeed(t: Explorer) -> None:
 
 def _give_output(t: Explorer, result: Value) -> None:
     form, port, value = _OBJECT, NULL, result
-    if result.kind is Kind.DICT and result.items:
+    if result.kind is Kind.DICT and len(result.items) == 2:
         form, port, value = _ONE_VALUE, result.items[0].word, result.items[1]
         if value.kind is Kind.LIST and len(value.items) == 1:
             form, value = _ONE_BAG, value.items[0]
-    elif result.kind is Kind.DICT:
+    elif result.kind is Kind.DICT and not result.items:
         form, value = _EMPTY, t.constant(None)
     t.tell("output", box(t, value))
     t.tell("outlet", port)
