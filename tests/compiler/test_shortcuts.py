@@ -136,7 +136,7 @@ def changes_entries_that_others_hold(self):
     if state.steps % 3 == 0:
         state.seen.append((self.tally["sum"], self.tally["mean"]))
     if state.steps % 13 == 0:
-        self.tally = dict(mean=self.tally["mean"], sum=TALLY["sum"])
+        self.tally = {"mean": self.tally["mean"], "sum": TALLY["sum"]}
         leave_to_python()
 
 
