@@ -97,14 +97,15 @@ def is_cached(text: str, speed: int) -> bool:
         return os.path.isfile(_cache_path(text, speed))
 
 
-def _object_code(text: str, speed: int) -> bytes:
+def object_code(text: str, speed: int) -> bytes:
     """A cache that is damaged or cannot be written only costs time."""
-    path, size = _cache_path(text, speed), hashlib.sha256().digest_size
-    with suppress(OSError):
-        stored = path.read_bytes()
-        if stored[:size] == _seal(path.stem, stored[size:]):
-            return stored[size:]
-    code = _compile(text, speed)
+    with _lock:
+        path, size = _cache_path(text, speed), hashlib.sha256().digest_size
+        with suppress(OSError):
+            stored = path.read_bytes()
+            if stored[:size] == _seal(path.stem, stored[size:]):
+                return stored[size:]
+        code = _compile(text, speed)
     with suppress(OSError):
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
@@ -113,13 +114,13 @@ def _object_code(text: str, speed: int) -> bytes:
     return code
 
 
-def link(text: str, names: list[str], symbols: dict[str, int], speed: int) -> tuple[Any, dict[str, int]]:
+def link(code: bytes, names: list[str], symbols: dict[str, int]) -> tuple[Any, dict[str, int]]:
     """Return what holds the code, and the addresses of these functions. Symbols are bound as it is loaded."""
     with _lock:
-        llvm, code = _llvm(), _object_code(text, speed)
+        llvm = _llvm()
         for name, address in symbols.items():
             llvm.add_symbol(name, address)
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _new_machine(speed))
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _new_machine(UNOPTIMISED))
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
         return engine, {name: engine.get_function_address(name) for name in names}
@@ -127,7 +128,7 @@ def link(text: str, names: list[str], symbols: dict[str, int], speed: int) -> tu
 
 @cache
 def _linked_for_good(text: str, names: tuple[str, ...]) -> tuple[Any, dict[str, int]]:
-    return link(text, list(names), {}, _FOR_VALUES)
+    return link(object_code(text, _FOR_VALUES), list(names), {})
 
 
 def addresses(text: str, names: list[str]) -> dict[str, int]:

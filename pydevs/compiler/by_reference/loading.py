@@ -49,23 +49,24 @@ class Loading:
         self._sites, address = _core.new_sites(unit.site_subjects())
         self._symbols = {operand.text[1:]: id(value) for operand, value in unit.objects.items()}
         self._symbols["pydevs_sites"] = address
-        self._loaded: Loaded | None = None
+        self._code: bytes | None = None
         self._thread: threading.Thread | None = None
 
     def result(self) -> Loaded:
-        if self._loaded is None:
-            unit = self._unit
-            engine, found = machine_code.link(self._text, list(unit.functions), self._symbols, self._speed)
-            addresses = tuple(found.get(name, 0) for name in translation.CALLBACKS)
-            self._loaded = Loaded(self._functions, addresses, unit.exits, (engine, self._sites, unit.objects))
-        return self._loaded
+        unit, code = self._unit, self._code or machine_code.object_code(self._text, self._speed)
+        engine, found = machine_code.link(code, list(unit.functions), self._symbols)
+        addresses = tuple(found.get(name, 0) for name in translation.CALLBACKS)
+        return Loaded(self._functions, addresses, unit.exits, (engine, self._sites, unit.objects))
 
     def start_in_background(self) -> None:
-        """If the thread fails, or a fork leaves it behind, `result` does its work again."""
+        """If the thread fails, or a fork leaves it behind, `result` does its work again.
+
+        The thread does not link: that is many short calls, and after each it would wait for the GIL.
+        """
 
         def work() -> None:
             with suppress(Exception):
-                self.result()
+                self._code = machine_code.object_code(self._text, self._speed)
 
         # It is no daemon, because LLVM must not be at work while the process ends.
         self._thread = threading.Thread(target=work, name="pydevs compiler", daemon=False)
@@ -73,7 +74,8 @@ class Loading:
             self._thread.start()
 
     def is_under_way(self) -> bool:
-        return self._thread is not None and self._thread.is_alive()
+        """Also while LLVM works on another class, since linking would have to wait for that."""
+        return self._thread is not None and (self._thread.is_alive() or machine_code.is_busy())
 
 
 def learn(lessons: dict[object, list[Callee]], place: Exit, culprit: Any, is_bound: bool) -> bool:
