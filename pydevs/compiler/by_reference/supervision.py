@@ -21,7 +21,7 @@ _TRANSITIONS = (1, 2, 3)
 # Seconds. docs/performance.md has the measurements.
 _TO_COMPILE, _TO_IMPORT, _AROUND_A_CALL = 0.05, 0.05, 6e-8
 _TO_OPTIMISE_AN_INSTRUCTION, _ALWAYS_AFFORDED = 8e-5, 0.3
-_LONGEST_PAUSE = 0.1  # beyond it, the run goes on in Python while a thread compiles
+_LONGEST_PAUSE = 0.2  # for Ctrl-C. A thread compiles what takes longer, at half the speed.
 _BETWEEN_REVIEWS, _LEAST_EVIDENCE = 1e-3, 4e-3
 
 _HASTE = 5  # how much quicker LLVM is when it does not optimise
