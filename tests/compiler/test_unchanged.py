@@ -84,6 +84,7 @@ def shuffles(self):
     return self.state
 
 
+@pytest.mark.xfail(sys.version_info < (3, 11), reason="a built-in method with keywords goes to Python")
 def test_everyday_code_runs_as_machine_code(capsys):
     def result(compiles):
         random.seed(4)
