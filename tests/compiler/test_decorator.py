@@ -395,7 +395,8 @@ def test_bad_uses_of_the_decorator():
         compiled(type("Odd", (Base,), {"elapsed": 3.0}))
 
 
-def test_threads_need_compiled_atomics():
+def test_threads_need_compiled_atomics(monkeypatch):
+    monkeypatch.delenv("PYDEVS_COMPILE", raising=False)
     simulator = Simulator(couple(Sender([]), native(Base)()))
     simulator.setThreads(2)
     with pytest.raises(DEVSException, match=r"'root\.sender' is not one"):
