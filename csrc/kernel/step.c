@@ -105,7 +105,7 @@ static inline void prefetch_work(const Kernel *kernel, const Atomic *atomic)
         prefetch(atomic->haunts[0], 2 * (size_t)CACHE_LINE);
         return;
     }
-    prefetch((const char *)atomic->model - BEFORE_MODEL, 3 * (size_t)CACHE_LINE);
+    prefetch_from_before(atomic->model, BEFORE_MODEL, 3 * (size_t)CACHE_LINE);
     for (size_t i = 0; i < HAUNTS; i++)
         __builtin_prefetch(atomic->haunts[i]);
 }

@@ -15,10 +15,16 @@
 enum { CACHE_LINE = 64 };
 
 /* The memory need not be valid. */
+static inline void prefetch_from_before(const void *start, size_t before, size_t size)
+{
+    uintptr_t address = (uintptr_t)start - before; /* a number, because `start` may be NULL */
+    for (size_t offset = 0; offset < size; offset += CACHE_LINE)
+        __builtin_prefetch((const void *)(address + offset)); // NOLINT(performance-no-int-to-ptr)
+}
+
 static inline void prefetch(const void *start, size_t size)
 {
-    for (size_t offset = 0; offset < size; offset += CACHE_LINE)
-        __builtin_prefetch((const void *)((uintptr_t)start + offset)); // NOLINT(performance-no-int-to-ptr)
+    prefetch_from_before(start, 0, size);
 }
 
 /* All zero is the empty vector. */

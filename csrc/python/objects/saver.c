@@ -350,8 +350,8 @@ void saver_prefetch(void *block, int depth)
     for (size_t i = 0; depth > 0 && i < saved->object_count && i < MOST_OBJECTS; i++) {
         SavedObject one = saved->objects[i];
         if (depth == 1)
-            prefetch((char *)one.object - PREHEADER,
-                     one.kind == KIND_MODEL ? PREHEADER + USUAL_PART : USUAL_PART);
+            prefetch_from_before(one.object, PREHEADER,
+                                 one.kind == KIND_MODEL ? PREHEADER + USUAL_PART : USUAL_PART);
         else if (one.kind == KIND_LIST)
             prefetch((const void *)PySequence_Fast_ITEMS(one.object), USUAL_PART);
         else if (one.kind == KIND_INSTANCE)
