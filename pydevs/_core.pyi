@@ -420,23 +420,33 @@ class CellState:
     def export_state(self) -> bytes: ...
     def import_state(self, data: bytes, /) -> None: ...
 
+class RowCollector:
+    def add(self, source: int, rows: bytes, tuples: list[tuple[float, ...]], /) -> None: ...
+    def take_before(self, time: float, age: int, /) -> tuple[bytes, list[tuple[float, ...]]]:
+        """The rows of earlier steps, in order, and a list with their tuples. The others stay."""
+
+class LineWriter:
+    def __init__(
+        self,
+        files: int,
+        forms: tuple[Any, ...],
+        width: int,
+        decimals: int,
+        show_time: Callable[[float], str],
+        /,
+    ) -> None: ...
+    def lines(
+        self, rows: Any, tuples: list[tuple[float, ...]], templates: Any, /
+    ) -> list[tuple[int, bytes]]: ...
+
 def cell_behaviour() -> object: ...
+def tap_behaviour() -> object: ...
 def cell_grid_text(
     values: Any, borders: tuple[bytes, ...], width: int, decimals: int, blank_below: float, /
 ) -> bytes: ...
 def cell_read_log(
     text: bytes, first_line: int, space: bytes, port: bytes, shape: tuple[int, ...], /
 ) -> tuple[bytes, list[tuple[float, ...]], int, str | None]: ...
-def cell_log_lines(
-    rows: Any,
-    spaces: Any,
-    tuples: list[tuple[float, ...]],
-    forms: tuple[Any, ...],
-    width: int,
-    decimals: int,
-    show_time: Callable[[float], str],
-    /,
-) -> bytes: ...
 def cell_operations() -> list[tuple[str, str]]: ...
 def cell_rule_functions() -> list[tuple[str, int, str]]: ...
 

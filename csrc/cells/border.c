@@ -16,7 +16,7 @@ static int write_emission(const Block *block, Emission emission, ByteVector *byt
     const Tuple *tuple = tuple_of(&block->tuples, emission.value);
     Header header = {(uint32_t)index, emission.port, emission.value};
     if (tuple)
-        header.value = from_bits((uint64_t)TUPLE_TAG << TUPLE_TAG_SHIFT | tuple->length);
+        header.value = tuple_handle(tuple->length);
     if (bytes_append(bytes, &header, sizeof header) < 0)
         return -1;
     return tuple && tuple->length ? bytes_append(bytes, tuple->items, tuple->length * sizeof(double)) : 0;

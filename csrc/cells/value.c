@@ -16,7 +16,7 @@ Tuple *tuple_new(TupleStore *store, size_t length, double *handle)
         store->free_slots.count ? store->free_slots.items[--store->free_slots.count] : store->slots.count++;
     store->slots.items[slot] = tuple;
     store->made++;
-    *handle = from_bits((uint64_t)TUPLE_TAG << TUPLE_TAG_SHIFT | slot);
+    *handle = tuple_handle((uint32_t)slot);
     return tuple;
 }
 

@@ -45,6 +45,11 @@ static inline bool is_tuple(double value)
     return bits_of(value) >> TUPLE_TAG_SHIFT == TUPLE_TAG;
 }
 
+static inline double tuple_handle(uint32_t number)
+{
+    return from_bits((uint64_t)TUPLE_TAG << TUPLE_TAG_SHIFT | number);
+}
+
 /* NULL if the value is no tuple. */
 static inline Tuple *tuple_of(const TupleStore *store, double value)
 {

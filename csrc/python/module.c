@@ -1,6 +1,7 @@
 /* The module pydevs._core. */
 #include "python/attempts/class_code.h"
 #include "python/attempts/services.h"
+#include "python/cells/rows.h"
 #include "python/cells/state.h"
 #include "python/compiled/compiled.h"
 #include "python/compiled/program.h"
@@ -107,10 +108,11 @@ static int make_constants(void)
 
 static int fill(PyObject *module)
 {
-    PyTypeObject *const types[] = {
-        &CellStateType, &CompiledStateType, &EngineType, &SchemaType,     &MailboxesType, &ProgramType,
-        &ModelType,     &PortType,          &RankType,   &TraceQueueType, &TrackType,     &VerboseType,
-        &NumberingType, &ReferrerType,      &CensusType, &JournalType,    &ClassCodeType, &SortKeyType};
+    PyTypeObject *const types[] = {&CellStateType, &CompiledStateType, &EngineType,       &SchemaType,
+                                   &MailboxesType, &ProgramType,       &ModelType,        &PortType,
+                                   &RankType,      &TraceQueueType,    &TrackType,        &VerboseType,
+                                   &NumberingType, &ReferrerType,      &CensusType,       &JournalType,
+                                   &ClassCodeType, &SortKeyType,       &RowCollectorType, &LineWriterType};
     PyMethodDef *const tables[] = {cell_functions,      object_functions,        native_functions,
                                    hierarchy_functions, flatten_functions,       structure_functions,
                                    field_functions,     set_functions,           hidden_field_functions,

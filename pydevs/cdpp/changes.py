@@ -113,7 +113,7 @@ class Changes:
 
     def add(self, batch: Batch, instant: float) -> None:
         """The instants before this one are now complete."""
-        for number, part in batch.by_space():
+        for number, part in batch.where(batch.rows["source"] < len(self._spaces)).by_source():
             self._spaces[number].add(part)
         self._room -= len(batch.rows)
         if self._room < 0 or instant == math.inf:

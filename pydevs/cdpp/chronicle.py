@@ -7,23 +7,20 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from operator import itemgetter
 from struct import Struct
 from typing import TYPE_CHECKING, Any
 
-from pydevs.cdpp.experiment import Bags, Experiment
-from pydevs.cdpp.log import Log
-from pydevs.cdpp.result_files import ResultFile
-from pydevs.cdpp.words import NumberFormat, Value, show_time
-from pydevs.cells.reports import ROW, Collector, Tuples
-from pydevs.modelling.port import Port
+from pydevs import _core
+from pydevs.cdpp.experiment import tap
+from pydevs.cdpp.lines import Lines
+from pydevs.cdpp.loader import Model
+from pydevs.cells.reports import ROW, Batch, Tuples
 
 if TYPE_CHECKING:
     from pydevs.cdpp.changes import Changes
 
-# Enough to hide what numpy's calls cost, and few enough for the processor's cache.
+# Enough to hide what Python's calls cost, and few enough for the processor's cache.
 _ROWS_AT_ONCE = 1 << 13
-_ROWS_FOR_A_MESSAGE = 4
 _STAMP_OF_ROW = Struct("dq")
 # An instant with more rounds and more lines than these may be a loop without delay, which fills the disk.
 _SUSPICIOUS_ROUNDS, _SUSPICIOUS_LINES = 10, 250_000
@@ -31,77 +28,55 @@ _SUSPICIOUS_ROUNDS, _SUSPICIOUS_LINES = 10, 250_000
 _listening: list[Chronicle] = []  # in the script's process
 
 
-def _perform(method: str, *arguments: Any) -> None:
-    getattr(_listening[-1], method)(*arguments)
+def _tell(*report: Any) -> None:
+    _listening[-1].hear(*report)
 
 
-def _tell_when_final(method: str, *arguments: Any) -> None:
+def _tell_when_final(*report: Any) -> None:
     from pydevs.distributed.effects import defer_plain
 
-    if not defer_plain(_perform, method, *arguments):
-        _perform(method, *arguments)
+    if not defer_plain(_tell, *report):
+        _tell(*report)
 
 
 class Chronicle:
-    """`check_instant` is called once in each instant that may have no end."""
+    """With a log, `check_instant` is called once in each instant that may have no end."""
 
     def __init__(
-        self,
-        experiment: Experiment,
-        out: ResultFile,
-        numbers: NumberFormat,
-        log: Log | None,
-        changes: Changes | None,
-        check_instant: Callable[[float], None],
+        self, top: Model, lines: Lines, changes: Changes | None, check_instant: Callable[[float], None]
     ) -> None:
-        self._experiment, self._out, self._numbers = experiment, out, numbers
-        self._log, self._changes, self._check_instant = log, changes, check_instant
-        spaces = experiment.top.spaces
-        self._space_numbers = {name: number for number, name in enumerate(spaces)}
-        self._cells = Collector([math.prod(space.shape) for space in spaces.values()])
-        self._keeping_rows = list(spaces.values())
-        self._senders: list[Port] = []
-        self._messages: list[tuple[float, int, list[Value]]] = []  # each with the number of its sender
+        self._lines, self._changes, self._check_instant = lines, changes, check_instant
+        self._spaces = top.spaces if lines.has_log or changes is not None else {}
+        self._sources = {name: number for number, name in enumerate([*top.spaces, None])}
+        self._rows = _core.RowCollector()
+        # How to get the rows that blocks and taps have not yet reported, each after its source.
+        self._holders: list[tuple[int, Callable[[], tuple[bytes, Tuples]]]] = []
         self._room = _ROWS_AT_ONCE
         self._instant, self._lines_of_instant = 0.0, 0.0
 
     @contextmanager
     def listening(self, on_ranks: bool) -> Iterator[None]:
-        """On ranks, a round must be reported at once, so that it is dropped if the round is undone."""
-
-        def ear(method: str) -> Callable[..., None]:
-            return partial(_tell_when_final, method) if on_ranks else getattr(self, method)
-
-        self._experiment.tap_outputs(ear("hear_outputs"))
-        if self._log is not None:
-            self._senders = self._experiment.tap_components(ear("hear_messages"))
-        if self._log is not None or self._changes is not None:
-            for space in self._experiment.top.spaces.values():
-                space.report_to(ear("hear_cells"), 1 if on_ranks else _ROWS_AT_ONCE)
-        if on_ranks:
-            self._keeping_rows = []
+        """On ranks, a step must be reported at once, so that it is dropped if the step is undone."""
+        ear: Callable[..., None] = _tell_when_final if on_ranks else self.hear
+        rows = 1 if on_ranks else _ROWS_AT_ONCE
+        taps = tap(self._lines.tapped, partial(ear, None), rows)
+        for space in self._spaces.values():
+            space.report_to(ear, rows)
+        if not on_ranks:
+            self._holders = [(self._sources[None], each.take_report) for each in taps]
+            for name, space in self._spaces.items():
+                self._holders += [(self._sources[name], block.state.take_report) for block in space.blocks]
         _listening.append(self)
         try:
             yield
         finally:
             _listening.pop()
 
-    def hear_outputs(self, time: float, bags: Bags) -> None:
-        ports, shown, show = self._experiment.top.OPorts, show_time(time), self._numbers.show
-        lines = [f"{shown} {ports[number].name} {show(value)}\n" for number, bag in bags for value in bag]
-        self._out.write("".join(lines).encode())
-
-    def hear_messages(self, time: float, bags: Bags) -> None:
-        for number, bag in bags:
-            self._messages.append((time, number, bag))
-        self._room -= _ROWS_FOR_A_MESSAGE * len(bags)
-        if self._room < 0:
-            self._write_before(time, 0)
-
-    def hear_cells(self, space: str, rows: bytes, tuples: Tuples) -> None:
-        self._cells.add(self._space_numbers[space], rows, tuples)
+    def hear(self, space: str | None, rows: bytes, tuples: Tuples) -> None:
+        """Without a space, the rows are a tap's."""
+        self._rows.add(self._sources[space], rows, tuples)
         self._room -= len(rows) // ROW.itemsize
-        if self._room < 0 or self._keeping_rows:
+        if self._room < 0 or self._holders:
             time, age = _STAMP_OF_ROW.unpack_from(rows, len(rows) - ROW.itemsize)
             self._write_before(time, age)
             if age > _SUSPICIOUS_ROUNDS and self._lines_of_instant > _SUSPICIOUS_LINES:
@@ -109,23 +84,18 @@ class Chronicle:
                 self._check_instant(time)
 
     def _write_before(self, time: float, age: int) -> None:
-        """The messages of an instant follow all its rounds."""
-        for space in self._keeping_rows:
-            for block in space.blocks:
-                self._cells.add(self._space_numbers[space.name], *block.state.take_report())
-        batch = self._cells.take_before(time, age)
-        over = bisect_left(self._messages, time, key=itemgetter(0))
-        messages, self._messages = sorted(self._messages[:over], key=itemgetter(0, 1)), self._messages[over:]
+        for source, take_report in self._holders:
+            self._rows.add(source, *take_report())
+        batch = Batch.of(*self._rows.take_before(time, age))
         self._room = _ROWS_AT_ONCE
         if self._changes is not None:
             self._changes.add(batch, time)
-        if self._log is not None:
-            self._log.add(batch, [(time, self._senders[number], bag) for time, number, bag in messages])
+        self._lines.add(batch)
+        if self._lines.has_log:
             if time != self._instant:
                 self._instant, self._lines_of_instant = time, 0
-            self._lines_of_instant += len(batch.rows) - int(batch.rows["time"].searchsorted(time))
+            self._lines_of_instant += len(batch.rows) - bisect_left(batch.rows["time"], time)
 
     def end(self, has_failed: bool) -> None:
         self._write_before(math.inf, 0)
-        if self._log is not None:
-            self._log.end(has_failed)
+        self._lines.end(has_failed)

@@ -15,6 +15,7 @@ from functools import cached_property, partial
 from pydevs.cdpp.chronicle import Chronicle
 from pydevs.cdpp.experiment import Event, Experiment, read_events
 from pydevs.cdpp.files import Files
+from pydevs.cdpp.lines import Lines
 from pydevs.cdpp.loader import Model, read_model
 from pydevs.cdpp.log import Log
 from pydevs.cdpp.result_files import ResultFiles
@@ -49,13 +50,13 @@ def main(options: argparse.Namespace, ranks: int) -> int:
     with ResultFiles(files.paths) as results:
         out, log, changes = results.open(options.out), None, None
         if options.log is not None:
-            log = Log(top, results, options.log, options.split_log, options.kinds.upper(), numbers)
+            log = Log(top, results, options.log, options.split_log, options.kinds.upper())
         if options.changes is not None:
             from pydevs.cdpp.changes import Changes
 
             changes = Changes(top, results.open(options.changes))
         scout = _Scout(partial(read_for_run, files, options), events, options)
-        chronicle = Chronicle(experiment, out, numbers, log, changes, scout.check_instant)
+        chronicle = Chronicle(top, Lines(experiment, out, log, numbers), changes, scout.check_instant)
         with chronicle.listening(on_ranks=ranks > 1):
             simulator = make_simulator(experiment, options)
             simulator.setTerminationTime(stop)

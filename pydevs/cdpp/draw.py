@@ -28,7 +28,7 @@ from pydevs.cdpp.subject import Subject, choose_port, choose_space, subject_of_l
 from pydevs.cdpp.words import is_inside, show_time
 from pydevs.cells.neighbourhoods import Position
 from pydevs.cells.palettes import read_palette
-from pydevs.cells.reports import Collector, Tuples
+from pydevs.cells.reports import Batch, Tuples
 from pydevs.support.errors import DEVSException, warn
 from pydevs.support.extras import check_installed
 
@@ -187,11 +187,9 @@ class _Run:
 
     def play(self, camera: _Camera) -> None:
         space, port = self._space, self._space.design.names.ports[self.subject.port]
-        collector = Collector([math.prod(space.shape)])
 
         def hear(name: str, rows: bytes, tuples: Tuples) -> None:
-            collector.add(0, rows, tuples)
-            batch = collector.take_before(math.inf, 0)
+            batch = Batch.of(rows, tuples)
             camera.add(Emissions.of(batch.where(batch.rows["port"] == port)))
 
         space.report_to(hear, _ROWS_AT_ONCE)

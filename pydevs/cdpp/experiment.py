@@ -7,17 +7,18 @@ import marshal
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from pydevs import _core
 from pydevs.cdpp.doubts import summing_up
 from pydevs.cdpp.loader import Model
 from pydevs.cdpp.words import Value, find_words
 from pydevs.cells.compiler import suggest
+from pydevs.cells.reports import Tuples
 from pydevs.cells.source import Source, fold, quote
 from pydevs.modelling.model import INFINITY, AtomicDEVS, CoupledDEVS
 from pydevs.modelling.port import Port
 from pydevs.support.errors import warn
 
-Bags = list[tuple[int, list[Value]]]
-Listener = Callable[[float, Bags], object]
+Listener = Callable[[bytes, Tuples], object]
 
 
 class Event(NamedTuple):
@@ -79,17 +80,28 @@ class EventSource(AtomicDEVS):
 
 
 class Tap(AtomicDEVS):
-    """Tells a listener the time, and each bag after the number of its source. Those count from `first`."""
+    """C makes a row of each message from its sources, with the source's number for a cell.
 
-    def __init__(self, parent: CoupledDEVS, sources: list[Port], first: int, listener: Listener) -> None:
+    As a block does, it calls the listener once it has so many rows.
+    """
+
+    __pydevs_behaviour__ = _core.tap_behaviour()
+    state: tuple[bytearray, Tuples, int]
+
+    def __init__(self, parent: CoupledDEVS, sources: dict[int, Port], listener: Listener, rows: int) -> None:
         super().__init__("tap")
-        self.listener = listener
+        self.state, self.listener = (bytearray(), [], rows), listener
         parent.addSubModel(self, location=0)
-        for number, port in enumerate(sources, first):
+        for number, port in sources.items():
             parent.connectPorts(port, self.addInPort(number))
 
-    def extTransition(self, inputs: dict[Port, Any]) -> None:
-        self.listener(self.now, sorted([(port.name, list(bag)) for port, bag in inputs.items()]))
+    def take_report(self) -> tuple[bytes, Tuples]:
+        rows, tuples, report_after = self.state
+        self.state = bytearray(), [], report_after
+        return bytes(rows), tuples
+
+    def report(self) -> None:
+        self.listener(*self.take_report())
 
 
 class Experiment(CoupledDEVS):
@@ -101,19 +113,15 @@ class Experiment(CoupledDEVS):
             for name, port in source.outputs.items():
                 self.connectPorts(port, top.inputs[name])
 
-    def tap_outputs(self, listener: Listener) -> None:
-        if self.top.OPorts:
-            Tap(self, list(self.top.OPorts), 0, listener)
-
-    def tap_components(self, listener: Listener) -> list[Port]:
-        """Return the outputs of the events, atomics and spaces, by the numbers that the listener gets."""
+    def inner_outputs(self) -> list[Port]:
+        """Those of the events, atomics and spaces."""
         leaves = [model for model in self.top.components.values() if not isinstance(model, Model)]
-        by_parent: dict[CoupledDEVS, list[Port]] = {}
-        for sender in (*self._sources, *leaves):
-            by_parent.setdefault(sender.parent, []).extend(sender.OPorts)
-        ports: list[Port] = []
-        for parent, sources in by_parent.items():
-            if sources:
-                Tap(parent, sources, len(ports), listener)
-                ports += sources
-        return ports
+        return [port for sender in (*self._sources, *leaves) for port in sender.OPorts]
+
+
+def tap(ports: list[Port], listener: Listener, rows: int) -> list[Tap]:
+    """Add the taps for these outputs, which the rows then know by their places in the list."""
+    by_parent: dict[CoupledDEVS, dict[int, Port]] = {}
+    for number, port in enumerate(ports):
+        by_parent.setdefault(port.host_DEVS.parent, {})[number] = port
+    return [Tap(parent, sources, listener, rows) for parent, sources in by_parent.items()]

@@ -19,7 +19,7 @@ from pydevs.cdpp.replay import Emissions
 from pydevs.cdpp.words import show_time
 from pydevs.cells.compiler import suggest
 from pydevs.cells.neighbourhoods import Position
-from pydevs.cells.reports import ROW, Batch
+from pydevs.cells.reports import Batch
 from pydevs.cells.source import fold, quote
 from pydevs.support.errors import DEVSException, warn
 from pydevs.support.text_files import encoding_of, line_error
@@ -113,14 +113,13 @@ class _File:
             names = self._spelling(space, piece), self._spelling(port, piece)
             first, whole = self.next_line, piece if piece.endswith(b"\n") else piece + b"\n"
             data, tuples, self.next_line, problem = _core.cell_read_log(whole, first, *names, shape)
-            rows = np.frombuffer(data, ROW)
-            emissions = Emissions.of(Batch(rows, rows["port"], tuples))
+            emissions = Emissions.of(Batch.of(data, tuples))
             if (steps_back := np.flatnonzero(np.diff(emissions.times, prepend=latest) < 0)).size:
                 time, line = emissions.times[steps_back[0]], emissions.lines[steps_back[0]]
                 raise line_error(
                     self.name, line, f"the time goes back to {show_time(time)}; are these two logs?"
                 )
-            if len(rows):
+            if data:
                 latest = emissions.times[-1]
                 yield emissions
             if problem is None:

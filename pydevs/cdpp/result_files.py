@@ -46,7 +46,7 @@ class _Overlap:
     def start(self, write: Callable[[bytes], None], data: bytes) -> None:
         """The last piece is finished."""
         self._bytes_alone -= len(data)
-        if self._bytes_alone > 0 or len(data) < _BYTES_AT_ONCE:
+        if self._bytes_alone > 0:
             write(data)
             return
         from concurrent.futures import ThreadPoolExecutor
@@ -74,7 +74,7 @@ class _Overlap:
 class ResultFile:
     """A split log can have thousands, so only those that get much are kept open."""
 
-    def __init__(self, path: str, overlap: _Overlap) -> None:
+    def __init__(self, path: str, number: int, overlap: _Overlap) -> None:
         self.path, self.is_empty, self.is_stream = path, True, is_stream(path)
         self._overlap, self._waiting = overlap, list[bytes]()
         self._size = self._written = 0
@@ -82,7 +82,7 @@ class ResultFile:
         self._file: BinaryIO | None = None
         self._real = os.path.realpath(path)
         folder, name = os.path.split(self._real)
-        self._draft = os.path.join(folder, f"{name[:100]}.{os.getpid()}.partial")
+        self._draft = os.path.join(folder, f"{name[:50]}.{os.getpid()}-{number}.partial")
         with _naming(path):
             if path == STANDARD_OUTPUT:
                 sys.stdout.flush()
@@ -99,6 +99,14 @@ class ResultFile:
         if self._size >= _BYTES_AT_ONCE:
             self._overlap.finish()
             self._overlap.start(self._append, self._take())
+
+    def rewrite(self, data: bytes) -> None:
+        """Write this in place of all so far. It is for a file, not a stream."""
+        self.finish()
+        with _naming(self.path):
+            os.truncate(self._draft, 0)
+        self._has_gap = False
+        self.write(data)
 
     def _take(self) -> bytes:
         data, self._waiting, self._size = b"".join(self._waiting), [], 0
@@ -167,7 +175,7 @@ class ResultFiles:
                 raise DEVSException(f"cannot write '{path}': it is {self._taken.get(real, 'a folder')}")
             self._taken[real] = "named for two results"
         if path not in self._files:
-            self._files[path] = ResultFile(path, self._overlap)
+            self._files[path] = ResultFile(path, len(self._files), self._overlap)
         return self._files[path]
 
     def publish(self) -> None:

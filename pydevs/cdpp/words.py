@@ -50,11 +50,6 @@ class NumberFormat(NamedTuple):
     width: int = 12
     digits: int = 5
 
-    def show(self, value: Value) -> str:
-        if isinstance(value, tuple):
-            return f"[{', '.join(f'{item:.6g}' if item == item else '?' for item in value)}]"
-        return f"{value:{self.width}.{self.digits}f}" if value == value else "?".rjust(self.width)
-
 
 class Word(NamedTuple):
     text: str

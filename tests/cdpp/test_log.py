@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from pydevs import Simulator, _core
 from pydevs.cdpp import changes, chronicle, load, result_files
-from pydevs.cdpp.words import NumberFormat, show_time
+from pydevs.cdpp.words import show_time
 from pydevs.cells.reports import ROW
 from tests.cdpp.commands import RESULTS, RUN, cdpp, edit, lines
 from tests.helpers.disks import disk_of
@@ -89,10 +89,14 @@ def numbers():
 def test_c_writes_times_and_numbers_as_python_does(time, value, width, digits):
     first_tuple = np.uint64(0x7FFC << 48).view(float)
     stored = first_tuple if isinstance(value, tuple) else value if value == value else math.nan
-    rows, form = np.array([(time, 1, stored, 0, 0)], ROW), (b"s(", b"s", (b" / o / ",), (), (1,), 2)
-    text = _core.cell_log_lines(rows, np.zeros(1, np.int32), [value], (form,), width, digits, show_time)
-    shown = NumberFormat(width, digits).show(value)
-    assert text.decode() == f"0 / L / Y / {show_time(time)} / s(0)(02) / o / {shown} / s\n"
+    rows = np.array([(time, 1, stored, 0, 0, 0)] * 2, ROW)  # the second finds its value's text again
+    writer = _core.LineWriter(1, ((0, b" s(", b" s\n", (b") o ",), (1,), 2),), width, digits, show_time)
+    if isinstance(value, tuple):
+        shown = f"[{', '.join(f'{item:.6g}' if item == item else '?' for item in value)}]"
+    else:
+        shown = f"{value:{width}.{digits}f}" if value == value else "?".rjust(width)
+    line = f"0 / L / Y / {show_time(time)} s(0)(02) o {shown} s\n"
+    assert writer.lines(rows, [value], {}) == [(0, 2 * line.encode())]
 
 
 def test_a_split_log_has_a_file_for_each_receiver():
@@ -135,7 +139,7 @@ def test_memory_does_not_grow_with_the_run(monkeypatch):
         return most
 
     peak(1)
-    assert peak(300) < 1.3 * peak(30)
+    assert peak(1000) < 1.3 * peak(100)
 
 
 @pytest.mark.parametrize(

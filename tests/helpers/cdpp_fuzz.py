@@ -21,6 +21,7 @@ from pydevs.cdpp.changes import Changes
 from pydevs.cdpp.chronicle import Chronicle
 from pydevs.cdpp.experiment import Experiment, read_events
 from pydevs.cdpp.files import Files
+from pydevs.cdpp.lines import Lines
 from pydevs.cdpp.loader import read_model
 from pydevs.cdpp.log import Log
 from pydevs.cdpp.placement import place
@@ -64,9 +65,10 @@ def run(model):
         place(top.components, files.given(str(path), "the partition"))
     experiment = Experiment(top, events[0] if events else [])
     with ResultFiles([]) as results:
-        void, numbers = results.open(os.devnull), NumberFormat()
-        log = Log(top, results, os.devnull, False, "XY", numbers)
-        chronicle = Chronicle(experiment, void, numbers, log, Changes(top, void), lambda time: None)
+        void, log = results.open(os.devnull), Log(top, results, os.devnull, False, "XY")
+        chronicle = Chronicle(
+            top, Lines(experiment, void, log, NumberFormat()), Changes(top, void), lambda time: None
+        )
         with chronicle.listening(on_ranks=False):
             simulator = Simulator(experiment)
             for _ in range(STEPS):

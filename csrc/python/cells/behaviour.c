@@ -1,5 +1,6 @@
 /* The behaviour table of a block of cells. Python is called only for messages on the block's ports. */
 #include "python/engine/behaviour.h"
+#include "python/cells/rows.h"
 #include "python/cells/state.h"
 #include "python/engine/engine.h"
 
@@ -178,8 +179,8 @@ PyMethodDef cell_functions[] = {
     {"cell_behaviour", cell_behaviour, METH_NOARGS, NULL},
     {"cell_grid_text", cell_grid_text, METH_VARARGS, NULL},
     {"cell_read_log", cell_read_log, METH_VARARGS, NULL},
-    {"cell_log_lines", cell_log_lines, METH_VARARGS, NULL},
     {"cell_operations", cell_operations, METH_NOARGS, NULL},
     {"cell_rule_functions", cell_rule_functions, METH_NOARGS, NULL},
+    {"tap_behaviour", tap_behaviour, METH_NOARGS, NULL},
     {0},
 };

@@ -26,15 +26,7 @@ static inline int append_plain(Grid *grid, double value)
 static int append_tuple(Grid *grid, PyObject *tuple)
 {
     ByteVector text = {0};
-    int status = grid->is_list ? append(&text, "[", 1) : append(&text, " [", 2);
-    for (Py_ssize_t i = 0; status == 0 && i < PyTuple_GET_SIZE(tuple); i++) {
-        double item = PyFloat_AsDouble(PyTuple_GET_ITEM(tuple, i));
-        if ((item == -1 && PyErr_Occurred()) || (i && append(&text, ",", 1) < 0) ||
-            append_item(&text, item) < 0)
-            status = -1;
-    }
-    if (status == 0)
-        status = append(&text, "]", 1);
+    int status = !grid->is_list && append(&text, " ", 1) < 0 ? -1 : append_items(&text, tuple, ",");
     if (status == 0)
         status = append_aligned(&grid->text, text.items, text.count, (size_t)grid->numbers.width);
     VECTOR_FREE(text);

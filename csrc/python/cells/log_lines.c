@@ -1,100 +1,130 @@
-/* The lines of CD++'s log for what cells emit and receive. */
+/* The type LineWriter: it turns rows into the lines of CD++'s log and output files.
+ *
+ * What cells emit is most of a log, and is written from the form of their space. Any other row gets its
+ * templates from a mapping, by source, cell and port. Each is the number of a file and three texts: before
+ * the time, between the time and the value, and after the value.
+ */
 #include "python/cells/number_text.h"
+#include "python/cells/rows.h"
 #include "python/cells/state.h"
+
+enum { KNOWN_VALUES = 256, LONGEST_KNOWN = 23, TIME_ROOM = 384 };
 
 typedef struct Text {
     const char *start;
     Py_ssize_t size;
 } Text;
 
-/* Its texts are borrowed. */
+/* Its texts are borrowed from the writer's `given`. */
 typedef struct SpaceForm {
-    Text name, label;           /* "life(" and "life(01)" */
-    PyObject *outputs, *inputs; /* tuples of bytes, such as " / out / " */
+    Py_ssize_t file;   /* below 0 if its emissions are not logged */
+    Text name, ending; /* " / life(" and " / life(01)\n" */
+    PyObject *ports;   /* a tuple of bytes, such as ") / out / " */
+    size_t room;       /* for all of a line but its value */
     int dimensions;
     uint32_t shape[MOST_DIMENSIONS];
     unsigned long long first_serial;
+
+    /* The row of the last cell, since the next mostly lies in it too. */
+    uint32_t row_start, row_length;
+    Py_ssize_t row_size;
+    char row_text[MOST_DIMENSIONS * (LONGEST_WHOLE + 1)]; /* each coordinate but the last, with its comma */
 } SpaceForm;
 
-typedef struct Writer {
-    ByteVector text;
-    PyObject *forms, *tuples, *show_time; /* borrowed */
-    NumberForm numbers;
+/* Most models have few different values. */
+typedef struct KnownValue {
+    uint64_t bits;
+    char text[LONGEST_KNOWN];
+    uint8_t size; /* 0 if there is none */
+} KnownValue;
 
-    /* What the last line had, since the next mostly has it too. */
-    int32_t space;
-    SpaceForm form;
+typedef struct LineWriter {
+    PyObject ob_base;
+    PyObject *given; /* owned: the arguments that it was made with */
+    PyObject *show_time;
+    NumberForm numbers;
+    SpaceForm *forms;
+    Py_ssize_t space_count, file_count;
+    ByteVector *texts; /* one for each file */
+    bool busy;
+
     double time;
-    ByteVector time_text;
-    uint32_t row_start, row_length;
-    size_t row_size;
-    char row_text[MOST_DIMENSIONS *
-                  (LONGEST_WHOLE + 1)]; /* the coordinates but the last, each with its comma */
-} Writer;
+    Py_ssize_t time_size;
+    char time_text[TIME_ROOM];
+    ByteVector value_text;
+    KnownValue known[KNOWN_VALUES];
+} LineWriter;
 
 #define LITERAL(text) ((Text){text, sizeof(text) - 1})
 
 /* These write at `out`, where there is room, and return the end. */
 
-static inline char *put(char *out, Text text)
+/* Two moves that may overlap take less time than a call of memcpy. */
+static ALWAYS_INLINE char *put(char *out, Text text)
 {
-    memcpy(out, text.start, (size_t)text.size);
-    return out + text.size;
+    size_t size = (size_t)text.size;
+#define PUT_IN_TWO(half)                                                                                     \
+    (memcpy(out, text.start, half), memcpy(out + size - (half), text.start + size - (half), half))
+    if (size > 32)
+        memcpy(out, text.start, size);
+    else if (size >= 16)
+        PUT_IN_TWO(16);
+    else if (size >= 8)
+        PUT_IN_TWO(8);
+    else if (size >= 4)
+        PUT_IN_TWO(4);
+    else if (size >= 2)
+        PUT_IN_TWO(2);
+    else if (size)
+        *out = *text.start;
+#undef PUT_IN_TWO
+    return out + size;
 }
 
-static inline char *put_whole(char *out, uint64_t number, int least)
+static inline char *put_two_digits(char *out, unsigned number)
 {
-    int length = 1;
-    for (uint64_t rest = number; rest >= 10; rest /= 10)
+    out[0] = (char)('0' + number / 10);
+    out[1] = (char)('0' + number % 10);
+    return out + 2;
+}
+
+static ALWAYS_INLINE char *put_whole(char *out, uint64_t number, int least)
+{
+    if (number < 10 && least == 1) {
+        *out = (char)('0' + number);
+        return out + 1;
+    }
+    if (number < 100 && least <= 2)
+        return put_two_digits(out, (unsigned)number);
+    int length = 3;
+    for (uint64_t rest = number; rest >= 1000; rest /= 10)
         length++;
-    length = length > least ? length : least;
-    for (int place = length - 1; place >= 0; place--, number /= 10)
-        out[place] = (char)('0' + number % 10);
+    put_digits_before(out + length, number, length);
     return out + length;
 }
 
-static void choose_row(Writer *writer, uint32_t cell)
+static inline Text text_of(PyObject *bytes)
 {
-    const SpaceForm *form = &writer->form;
+    return (Text){PyBytes_AS_STRING(bytes), PyBytes_GET_SIZE(bytes)};
+}
+
+static void choose_row(SpaceForm *form, uint32_t cell)
+{
     uint32_t position[MOST_DIMENSIONS], columns = form->shape[form->dimensions - 1], row = cell / columns;
-    writer->row_start = row * columns;
-    writer->row_length = columns;
-    for (int axis = form->dimensions - 2; axis >= 0; axis--) {
+    form->row_start = row * columns;
+    form->row_length = columns;
+    for (int axis = form->dimensions - 2; axis > 0; axis--) {
         position[axis] = row % form->shape[axis];
         row /= form->shape[axis];
     }
-    char *out = writer->row_text;
+    position[0] = row;
+    char *out = form->row_text;
     for (int axis = 0; axis < form->dimensions - 1; axis++)
         out = put(put_whole(out, position[axis], 1), LITERAL(","));
-    writer->row_size = (size_t)(out - writer->row_text);
+    form->row_size = out - form->row_text;
 }
 
-static inline char *put_cell(char *out, Writer *writer, uint32_t cell)
-{
-    if (cell - writer->row_start >= writer->row_length)
-        choose_row(writer, cell);
-    out = put(put(out, writer->form.name), (Text){writer->row_text, (Py_ssize_t)writer->row_size});
-    out = put(put_whole(out, cell - writer->row_start, 1), LITERAL(")("));
-    return put(put_whole(out, writer->form.first_serial + cell, 2), LITERAL(")"));
-}
-
-/* These append, and return -1 with an exception. */
-
-static int append_tuple(Writer *writer, double value)
-{
-    ByteVector *text = &writer->text;
-    PyObject *found = PyList_GetItem(writer->tuples, (Py_ssize_t)(uint32_t)bits_of(value)); /* borrowed */
-    PyObject *tuple = found ? PySequence_Tuple(found) : NULL;
-    int status = tuple ? append(text, "[", 1) : -1;
-    for (Py_ssize_t i = 0; status == 0 && i < PyTuple_GET_SIZE(tuple); i++) {
-        double item = PyFloat_AsDouble(PyTuple_GET_ITEM(tuple, i));
-        if ((item == -1 && PyErr_Occurred()) || (i && append(text, ", ", 2) < 0) ||
-            append_item(text, item) < 0)
-            status = -1;
-    }
-    Py_XDECREF(tuple);
-    return status < 0 ? -1 : append(text, "]", 1);
-}
+/* These return -1 with an exception. */
 
 static int refuse(void)
 {
@@ -102,15 +132,186 @@ static int refuse(void)
     return -1;
 }
 
-static int choose_space(Writer *writer, int32_t space)
+/* Python writes the few times that are no whole milliseconds. */
+static int choose_time(LineWriter *self, double time)
 {
-    SpaceForm *form = &writer->form;
-    PyObject *given = PyTuple_GetItem(writer->forms, space), *shape; /* borrowed */
-    if (!given || !PyArg_ParseTuple(given, "y#y#O!O!O!K", &form->name.start, &form->name.size,
-                                    &form->label.start, &form->label.size, &PyTuple_Type, &form->outputs,
-                                    &PyTuple_Type, &form->inputs, &PyTuple_Type, &shape, &form->first_serial))
+    enum { SECOND = 1000, MINUTE = 60 * SECOND, HOUR = 60 * MINUTE };
+    if (time >= 0 && time < 0x1p53 && time == (double)(int64_t)time) {
+        uint64_t whole = (uint64_t)(int64_t)time;
+        unsigned in_hour = (unsigned)(whole % HOUR);
+        char *out = put(put_whole(self->time_text, whole / HOUR, 2), LITERAL(":"));
+        out = put(put_two_digits(out, in_hour / MINUTE), LITERAL(":"));
+        out = put(put_two_digits(out, in_hour % MINUTE / SECOND), LITERAL(":"));
+        out = put_two_digits(put_whole(out, in_hour % SECOND / 100, 1), in_hour % 100);
+        self->time_size = put(out, LITERAL(":0")) - self->time_text;
+        self->time = time;
+        return 0;
+    }
+    Text shown = {0};
+    PyObject *text = PyObject_CallFunction(self->show_time, "d", time);
+    shown.start = text ? PyUnicode_AsUTF8AndSize(text, &shown.size) : NULL;
+    int status = !shown.start ? -1 : shown.size > TIME_ROOM ? refuse() : 0;
+    if (status == 0) {
+        self->time_size = put(self->time_text, shown) - self->time_text;
+        self->time = time;
+    }
+    Py_XDECREF(text);
+    return status;
+}
+
+static NEVER_INLINE int write_value(LineWriter *self, double value, PyObject *tuples, KnownValue *known,
+                                    Text *text)
+{
+    ByteVector *written = &self->value_text;
+    written->count = 0;
+    PyObject *tuple = is_tuple(value) ? Py_XNewRef(rows_tuple(tuples, value)) : NULL;
+    int status = !is_tuple(value) ? append_number(written, &self->numbers, value)
+                 : tuple          ? append_items(written, tuple, ", ")
+                                  : -1;
+    *text = (Text){written->items, (Py_ssize_t)written->count};
+    if (status == 0 && !tuple && text->size <= LONGEST_KNOWN) {
+        known->bits = bits_of(value);
+        known->size = (uint8_t)(put(known->text, *text) - known->text);
+    }
+    Py_XDECREF(tuple);
+    return status;
+}
+
+/* The text lasts until the next call. */
+static inline int show_value(LineWriter *self, double value, PyObject *tuples, Text *text)
+{
+    uint64_t bits = bits_of(value);
+    KnownValue *known = &self->known[((bits ^ bits >> 32) * 0x9E3779B97F4A7C15 >> 56) % KNOWN_VALUES];
+    *text = (Text){known->text, known->size};
+    return known->bits == bits && known->size ? 0 : write_value(self, value, tuples, known, text);
+}
+
+static inline int append_emission(LineWriter *self, SpaceForm *form, const ReportRow *row, PyObject *tuples)
+{
+    Text value;
+    ByteVector *text = &self->texts[form->file];
+    if (UNLIKELY(row->port >= PyTuple_GET_SIZE(form->ports)))
+        return refuse();
+    if (UNLIKELY(show_value(self, row->value, tuples, &value) < 0))
         return -1;
-    if (PyTuple_GET_SIZE(shape) < 1 || PyTuple_GET_SIZE(shape) > MOST_DIMENSIONS)
+    if (VECTOR_RESERVE(*text, text->count + form->room + (size_t)value.size) < 0)
+        return no_memory();
+    if (row->cell - form->row_start >= form->row_length)
+        choose_row(form, row->cell);
+    char *out = put(text->items + text->count, LITERAL("0 / L / Y / "));
+    out = put(put(out, (Text){self->time_text, self->time_size}), form->name);
+    out = put(out, (Text){form->row_text, form->row_size});
+    out = put(put_whole(out, row->cell - form->row_start, 1), LITERAL(")("));
+    out = put(put_whole(out, form->first_serial + row->cell, 2),
+              text_of(PyTuple_GET_ITEM(form->ports, row->port)));
+    text->count = (size_t)(put(put(out, value), form->ending) - text->items);
+    return 0;
+}
+
+/* Whether all items from `first` on are bytes. */
+static bool holds_texts(PyObject *tuple, Py_ssize_t first)
+{
+    for (Py_ssize_t i = first; i < PyTuple_GET_SIZE(tuple); i++)
+        if (!PyBytes_Check(PyTuple_GET_ITEM(tuple, i)))
+            return false;
+    return true;
+}
+
+static int append_by_template(LineWriter *self, PyObject *template, Text value)
+{
+    if (!PyTuple_Check(template) || PyTuple_GET_SIZE(template) != 4 || !holds_texts(template, 1))
+        return refuse();
+    Py_ssize_t file = PyLong_AsSsize_t(PyTuple_GET_ITEM(template, 0));
+    if (file < 0 || file >= self->file_count)
+        return refuse();
+    Text lead = text_of(PyTuple_GET_ITEM(template, 1)), middle = text_of(PyTuple_GET_ITEM(template, 2));
+    Text ending = text_of(PyTuple_GET_ITEM(template, 3));
+    ByteVector *text = &self->texts[file];
+    size_t size = (size_t)(lead.size + self->time_size + middle.size + value.size + ending.size);
+    if (VECTOR_RESERVE(*text, text->count + size + 1) < 0)
+        return no_memory();
+    char *out = put(put(text->items + text->count, lead), (Text){self->time_text, self->time_size});
+    put(put(put(out, middle), value), ending);
+    text->count += size;
+    return 0;
+}
+
+static PyObject *key_of(const ReportRow *row)
+{
+    PyObject *parts[] = {PyLong_FromLongLong(row->source), PyLong_FromUnsignedLong(row->cell),
+                         PyLong_FromLong(row->port)};
+    PyObject *key = parts[0] && parts[1] && parts[2] ? PyTuple_Pack(3, parts[0], parts[1], parts[2]) : NULL;
+    for (size_t i = 0; i < Py_ARRAY_LENGTH(parts); i++)
+        Py_XDECREF(parts[i]);
+    return key;
+}
+
+static NEVER_INLINE int append_message(LineWriter *self, const ReportRow *row, PyObject *tuples,
+                                       PyObject *templates)
+{
+    Text value;
+    PyObject *key = key_of(row), *found = key ? PyObject_GetItem(templates, key) : NULL;
+    int status = !found ? -1 : PyTuple_Check(found) ? show_value(self, row->value, tuples, &value) : refuse();
+    for (Py_ssize_t i = 0; status == 0 && i < PyTuple_GET_SIZE(found); i++)
+        status = append_by_template(self, PyTuple_GET_ITEM(found, i), value);
+    Py_XDECREF(key);
+    Py_XDECREF(found);
+    return status;
+}
+
+static int append_lines(LineWriter *self, const Py_buffer *rows, PyObject *tuples, PyObject *templates)
+{
+    for (size_t i = 0; i < (size_t)rows->len / sizeof(ReportRow); i++) {
+        ReportRow row;
+        memcpy(&row, (const char *)rows->buf + i * sizeof row, sizeof row);
+        bool is_emission = row.port >= 0 && row.source >= 0 && row.source < self->space_count;
+        if (is_emission && self->forms[row.source].file < 0)
+            continue;
+        if ((row.time != self->time && choose_time(self, row.time) < 0) ||
+            (is_emission ? append_emission(self, &self->forms[row.source], &row, tuples)
+                         : append_message(self, &row, tuples, templates)) < 0)
+            return -1;
+    }
+    return 0;
+}
+
+/* A new list of the numbers of the files that got lines, each with those lines. */
+static PyObject *lines(LineWriter *self, PyObject *args)
+{
+    Py_buffer rows;
+    PyObject *tuples, *templates; /* borrowed */
+    if (self->busy)
+        return none_unless_failed(refuse());
+    if (!PyArg_ParseTuple(args, "y*O!O", &rows, &PyList_Type, &tuples, &templates))
+        return NULL;
+    self->busy = true;
+    PyObject *pieces = append_lines(self, &rows, tuples, templates) < 0 ? NULL : PyList_New(0);
+    for (Py_ssize_t file = 0; file < self->file_count; file++) {
+        ByteVector *text = &self->texts[file];
+        if (!text->count)
+            continue;
+        PyObject *piece = pieces ? Py_BuildValue("ny#", file, text->items, (Py_ssize_t)text->count) : NULL;
+        if (!piece || PyList_Append(pieces, piece) < 0)
+            Py_CLEAR(pieces);
+        Py_XDECREF(piece);
+        text->count = 0;
+    }
+    self->busy = false;
+    PyBuffer_Release(&rows);
+    return pieces;
+}
+
+/* Making one */
+
+static int read_form(const LineWriter *self, PyObject *given, SpaceForm *form)
+{
+    PyObject *shape; /* borrowed */
+    if (!PyArg_ParseTuple(given, "ny#y#O!O!K", &form->file, &form->name.start, &form->name.size,
+                          &form->ending.start, &form->ending.size, &PyTuple_Type, &form->ports, &PyTuple_Type,
+                          &shape, &form->first_serial))
+        return -1;
+    if (form->file >= self->file_count || !holds_texts(form->ports, 0) || PyTuple_GET_SIZE(shape) < 1 ||
+        PyTuple_GET_SIZE(shape) > MOST_DIMENSIONS)
         return refuse();
     form->dimensions = (int)PyTuple_GET_SIZE(shape);
     for (int axis = 0; axis < form->dimensions; axis++) {
@@ -119,104 +320,65 @@ static int choose_space(Writer *writer, int32_t space)
             return refuse();
         form->shape[axis] = (uint32_t)length;
     }
-    writer->space = space;
-    writer->row_length = 0;
+    Py_ssize_t longest_port = 0;
+    for (Py_ssize_t i = 0; i < PyTuple_GET_SIZE(form->ports); i++)
+        longest_port = Py_MAX(longest_port, PyBytes_GET_SIZE(PyTuple_GET_ITEM(form->ports, i)));
+    form->room = (size_t)(form->name.size + form->ending.size + longest_port) + TIME_ROOM +
+                 sizeof form->row_text + ROOM_FOR_NUMBER;
     return 0;
 }
 
-/* Python writes the few times that are no whole milliseconds. */
-static int choose_time(Writer *writer, double time)
+static int set_up(LineWriter *self, PyObject *args)
 {
-    enum { SECOND = 1000, MINUTE = 60 * SECOND, HOUR = 60 * MINUTE };
-    writer->time = time;
-    writer->time_text.count = 0;
-    if (time >= 0 && time < 0x1p53 && time == trunc(time)) {
-        uint64_t whole = (uint64_t)time;
-        char text[ROOM_FOR_NUMBER], *out = put(put_whole(text, whole / HOUR, 2), LITERAL(":"));
-        out = put(put_whole(out, whole % HOUR / MINUTE, 2), LITERAL(":"));
-        out = put(put_whole(out, whole % MINUTE / SECOND, 2), LITERAL(":"));
-        out = put(put_whole(out, whole % SECOND, 3), LITERAL(":0"));
-        return append(&writer->time_text, text, (size_t)(out - text));
-    }
-    Text shown = {0};
-    PyObject *text = PyObject_CallFunction(writer->show_time, "d", time);
-    shown.start = text ? PyUnicode_AsUTF8AndSize(text, &shown.size) : NULL;
-    int status = !shown.start ? -1
-                 : shown.size ? append(&writer->time_text, shown.start, (size_t)shown.size)
-                              : refuse();
-    Py_XDECREF(text);
-    return status;
-}
-
-static inline int reserve_for_names(Writer *writer, Py_ssize_t more)
-{
-    size_t room = (size_t)(writer->form.name.size + writer->form.label.size + more) +
-                  writer->time_text.count + sizeof writer->row_text + ROOM_FOR_NUMBER;
-    return VECTOR_RESERVE(writer->text, writer->text.count + room) < 0 ? no_memory() : 0;
-}
-
-static inline int append_line(Writer *writer, ReportRow row)
-{
-    bool is_output = row.port >= 0;
-    PyObject *ports = is_output ? writer->form.outputs : writer->form.inputs;
-    Py_ssize_t number = is_output ? row.port : -1 - row.port;
-    if (UNLIKELY(number >= PyTuple_GET_SIZE(ports) || !PyBytes_Check(PyTuple_GET_ITEM(ports, number))))
-        return refuse();
-    Text port = {PyBytes_AS_STRING(PyTuple_GET_ITEM(ports, number)),
-                 PyBytes_GET_SIZE(PyTuple_GET_ITEM(ports, number))};
-    ByteVector *text = &writer->text;
-
-    if (reserve_for_names(writer, port.size) < 0)
+    PyObject *forms; /* borrowed */
+    Py_ssize_t files;
+    self->given = Py_NewRef(args);
+    self->time = UNDEFINED;
+    if (!PyArg_ParseTuple(args, "nO!iiO", &files, &PyTuple_Type, &forms, &self->numbers.width,
+                          &self->numbers.decimals, &self->show_time))
         return -1;
-    char *out = put(text->items + text->count, is_output ? LITERAL("0 / L / Y / ") : LITERAL("0 / L / X / "));
-    out = put(put(out, (Text){writer->time_text.items, (Py_ssize_t)writer->time_text.count}), LITERAL(" / "));
-    out = is_output ? put_cell(out, writer, row.cell) : put(out, writer->form.label);
-    text->count = (size_t)(put(out, port) - text->items);
-
-    if ((UNLIKELY(is_tuple(row.value)) ? append_tuple(writer, row.value)
-                                       : append_number(text, &writer->numbers, row.value)) < 0 ||
-        reserve_for_names(writer, 0) < 0)
-        return -1;
-    out = put(text->items + text->count, LITERAL(" / "));
-    out = is_output ? put(out, writer->form.label) : put_cell(out, writer, row.cell);
-    text->count = (size_t)(put(out, LITERAL("\n")) - text->items);
-    return 0;
-}
-
-static int append_lines(Writer *writer, const Py_buffer *rows, const Py_buffer *spaces)
-{
-    enum { USUAL_LINE = 96 };
-    size_t count = (size_t)rows->len / sizeof(ReportRow);
-    if ((size_t)spaces->len != count * sizeof(int32_t) || !complete_number_form(&writer->numbers))
+    if (files < 0 || !complete_number_form(&self->numbers))
         return refuse();
-    if (VECTOR_RESERVE(writer->text, (count + 1) * USUAL_LINE) < 0)
+    self->forms = calloc((size_t)PyTuple_GET_SIZE(forms) + 1, sizeof *self->forms);
+    self->texts = calloc((size_t)files + 1, sizeof *self->texts);
+    if (!self->forms || !self->texts)
         return no_memory();
-    for (size_t i = 0; i < count; i++) {
-        ReportRow row;
-        int32_t space;
-        memcpy(&row, (const char *)rows->buf + i * sizeof row, sizeof row);
-        memcpy(&space, (const char *)spaces->buf + i * sizeof space, sizeof space);
-        if (((!i || space != writer->space) && choose_space(writer, space) < 0) ||
-            ((!i || row.time != writer->time) && choose_time(writer, row.time) < 0) ||
-            append_line(writer, row) < 0)
+    self->file_count = files;
+    for (; self->space_count < PyTuple_GET_SIZE(forms); self->space_count++)
+        if (read_form(self, PyTuple_GET_ITEM(forms, self->space_count), &self->forms[self->space_count]) < 0)
             return -1;
-    }
     return 0;
 }
 
-PyObject *cell_log_lines(PyObject *module, PyObject *args)
+static PyObject *writer_new(PyTypeObject *type, PyObject *args, PyObject *keywords)
 {
-    Writer writer = {0};
-    Py_buffer rows, spaces;
-    if (!PyArg_ParseTuple(args, "y*y*O!O!iiO", &rows, &spaces, &PyList_Type, &writer.tuples, &PyTuple_Type,
-                          &writer.forms, &writer.numbers.width, &writer.numbers.decimals, &writer.show_time))
-        return NULL;
-    PyObject *lines = append_lines(&writer, &rows, &spaces) < 0
-                          ? NULL
-                          : PyBytes_FromStringAndSize(writer.text.items, (Py_ssize_t)writer.text.count);
-    VECTOR_FREE(writer.text);
-    VECTOR_FREE(writer.time_text);
-    PyBuffer_Release(&rows);
-    PyBuffer_Release(&spaces);
-    return lines;
+    LineWriter *self = (LineWriter *)type->tp_alloc(type, 0);
+    if (self && set_up(self, args) < 0)
+        Py_CLEAR(self);
+    return (PyObject *)self;
 }
+
+static void writer_dealloc(LineWriter *self)
+{
+    for (Py_ssize_t file = 0; file < self->file_count; file++)
+        VECTOR_FREE(self->texts[file]);
+    free(self->texts);
+    free(self->forms);
+    VECTOR_FREE(self->value_text);
+    Py_XDECREF(self->given);
+    Py_TYPE(self)->tp_free(self);
+}
+
+static PyMethodDef methods[] = {
+    {"lines", (PyCFunction)lines, METH_VARARGS, NULL},
+    {0},
+};
+
+PyTypeObject LineWriterType = {
+    PyVarObject_HEAD_INIT(NULL, 0).tp_name = "pydevs._core.LineWriter",
+    .tp_basicsize = sizeof(LineWriter),
+    .tp_flags = Py_TPFLAGS_DEFAULT,
+    .tp_new = writer_new,
+    .tp_dealloc = (destructor)writer_dealloc,
+    .tp_methods = methods,
+};

@@ -4,6 +4,7 @@
  *     Mensaje Y / 00:00:00:100 / life(0,2)(05) / out /      1.00000 para life(02)
  *
  * Each line ends with a newline, which stops every scan. */
+#include "python/cells/rows.h"
 #include "python/cells/state.h"
 
 enum { FIELDS_OF_HEAD = 3, WHOLE_FIELDS_OF_TIME = 4, EXACT_DIGITS = 15 };
@@ -177,8 +178,7 @@ static const char *read_tuple(Reader *reader, const char *at)
 /* A line that was cut short has no receiver, so its value is not to be trusted. */
 static inline const char *read_value(Reader *reader, const char *at, double *value)
 {
-    uint64_t handle = (uint64_t)TUPLE_TAG << TUPLE_TAG_SHIFT | (uint64_t)PyList_GET_SIZE(reader->tuples);
-    *value = from_bits(handle);
+    *value = tuple_handle((uint32_t)PyList_GET_SIZE(reader->tuples));
     at = UNLIKELY(*at == '[') ? read_tuple(reader, at) : read_number(at, value);
     return at && (is_blank(*at) || *at == '/') && *skip_blanks(at) != '\n' ? at : NULL;
 }

@@ -93,4 +93,22 @@ static inline int append_item(ByteVector *text, double item)
     return append(text, start, (size_t)(end - start));
 }
 
+/* A tuple of numbers, in brackets. */
+static inline int append_items(ByteVector *text, PyObject *tuple, const char *separator)
+{
+    if (!PyTuple_Check(tuple)) {
+        PyErr_SetString(PyExc_TypeError, "expected a tuple of numbers");
+        return -1;
+    }
+    if (append(text, "[", 1) < 0)
+        return -1;
+    for (Py_ssize_t i = 0; i < PyTuple_GET_SIZE(tuple); i++) {
+        double item = PyFloat_AsDouble(PyTuple_GET_ITEM(tuple, i));
+        if ((item == -1 && PyErr_Occurred()) || (i && append(text, separator, strlen(separator)) < 0) ||
+            append_item(text, item) < 0)
+            return -1;
+    }
+    return append(text, "]", 1);
+}
+
 #endif

@@ -1,4 +1,5 @@
 /* Hands Python what a block's cells emitted and received since it last asked. */
+#include "python/cells/rows.h"
 #include "python/cells/state.h"
 
 /* The cell of a record that ends a round. Its value is the round's age. */
@@ -37,10 +38,10 @@ static Line line_through(const Block *block, uint32_t cell)
     return (Line){cell - cell % length, length, index - cell};
 }
 
-static int append_tuple(const Block *block, PyObject *tuples, double value)
+static int list_tuple(const Block *block, PyObject *tuples, double *value)
 {
-    PyObject *tuple = cell_value_object(block, value);
-    int status = tuple ? PyList_Append(tuples, tuple) : -1;
+    PyObject *tuple = cell_value_object(block, *value);
+    int status = tuple ? rows_list_tuple(tuples, tuple, value) : -1;
     Py_XDECREF(tuple);
     return status;
 }
@@ -54,29 +55,34 @@ static Py_ssize_t write_rows(const Block *block, ReportRow *rows, PyObject *tupl
     for (size_t first = 0, end = 0; end < block->records.count; end++) {
         if (records[end].cell != END_OF_ROUND)
             continue;
+        int64_t age = (int64_t)records[end].value;
         for (const Record *record = records + first; record < records + end; record++) {
             if (record->cell - line.start >= line.length)
                 line = line_through(block, record->cell);
-            ReportRow row = {record->time, (int64_t)records[end].value, record->value,
-                             (uint32_t)(record->cell + line.offset), record->port};
-            if (UNLIKELY(is_tuple(row.value)) && append_tuple(block, tuples, row.value) < 0)
+            ReportRow *row = &rows[count++];
+            *row = (ReportRow){record->time, age, record->value, 0, (uint32_t)(record->cell + line.offset),
+                               record->port};
+            if (UNLIKELY(is_tuple(record->value)) && list_tuple(block, tuples, &row->value) < 0)
                 return -1;
-            rows[count++] = row;
         }
         first = end + 1;
     }
     return count;
 }
 
+_Static_assert(offsetof(PyBytesObject, ob_sval) % _Alignof(ReportRow) == 0, "rows are written in place");
+
 PyObject *cell_take_report(CellState *self, PyObject *unused)
 {
     Block *block = &self->block;
     PyObject *report = NULL, *tuples = PyList_New(0);
-    ReportRow *rows = malloc((block->records.count + 1) * sizeof *rows);
-    Py_ssize_t count = !tuples ? -1 : rows ? write_rows(block, rows, tuples) : no_memory();
-    if (count >= 0 && (report = Py_BuildValue("y#O", (char *)rows, count * (Py_ssize_t)sizeof *rows, tuples)))
+    Py_ssize_t room = (Py_ssize_t)(block->records.count * sizeof(ReportRow));
+    PyObject *rows = tuples ? PyBytes_FromStringAndSize(NULL, room) : NULL;
+    Py_ssize_t count = rows ? write_rows(block, (ReportRow *)PyBytes_AS_STRING(rows), tuples) : -1;
+    if (count >= 0 && _PyBytes_Resize(&rows, count * (Py_ssize_t)sizeof(ReportRow)) == 0 &&
+        (report = PyTuple_Pack(2, rows, tuples)))
         block->records.count = 0;
-    free(rows);
+    Py_XDECREF(rows);
     Py_XDECREF(tuples);
     return report;
 }

@@ -31,7 +31,7 @@ PyObject *cell_value_object(const Block *block, double value)
     return items;
 }
 
-static int number_from(PyObject *object, double *number)
+int cell_number_from(PyObject *object, double *number)
 {
     double given = object == Py_None ? UNDEFINED : PyFloat_AsDouble(object);
     *number = isnan(given) ? UNDEFINED : given; /* no NaN from outside may pass for a tuple */
@@ -41,7 +41,7 @@ static int number_from(PyObject *object, double *number)
 int cell_value_from(Block *block, PyObject *object, double *value)
 {
     if (!PyTuple_Check(object) && !PyList_Check(object))
-        return number_from(object, value);
+        return cell_number_from(object, value);
     PyObject *items = PySequence_Tuple(object);
     if (!items)
         return -1;
@@ -50,7 +50,7 @@ int cell_value_from(Block *block, PyObject *object, double *value)
     if (tuple)
         memset(tuple->items, 0, tuple->length * sizeof(double));
     for (Py_ssize_t i = 0; status == 0 && i < PyTuple_GET_SIZE(items); i++)
-        status = number_from(PyTuple_GET_ITEM(items, i), &tuple->items[i]);
+        status = cell_number_from(PyTuple_GET_ITEM(items, i), &tuple->items[i]);
     Py_DECREF(items);
     return status;
 }

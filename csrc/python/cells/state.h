@@ -30,7 +30,9 @@ extern PyTypeObject CellStateType;
 int cell_raise(CellState *self);
 /* A new float, or tuple of floats. */
 PyObject *cell_value_object(const Block *block, double value);
-/* Takes a number, None for undefined, or a sequence of those. */
+/* Takes a number, or None for undefined. */
+int cell_number_from(PyObject *object, double *number);
+/* Takes such a number, or a sequence of those. */
 int cell_value_from(Block *block, PyObject *object, double *value);
 
 /* rules.c */
@@ -46,15 +48,6 @@ PyObject *cell_import(CellState *self, PyObject *args);
 
 /* report.c */
 
-/* As pydevs.cells.reports has it. */
-typedef struct ReportRow {
-    double time;
-    int64_t age;
-    double value;
-    uint32_t cell; /* its index in the space */
-    int32_t port;  /* as in a Record */
-} ReportRow;
-
 int cell_end_round(CellState *self, Stamp stamp);
 PyObject *cell_take_report(CellState *self, PyObject *unused);
 
@@ -65,10 +58,6 @@ PyObject *cell_grid_text(PyObject *module, PyObject *args);
 /* log_reading.c */
 
 PyObject *cell_read_log(PyObject *module, PyObject *args);
-
-/* log_lines.c */
-
-PyObject *cell_log_lines(PyObject *module, PyObject *args);
 
 /* behaviour.c */
 
