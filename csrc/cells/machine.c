@@ -5,7 +5,7 @@
  */
 #include "cells/lanes.h"
 
-enum { VECTOR_LANES = 8 };
+enum { VECTOR_LANES = 8, FEW_LANES = 4 };
 
 typedef struct Machine {
     Block *block;
@@ -71,6 +71,13 @@ static int pack(Block *block, const Instruction *instruction, uint64_t lane, dou
     return 0;
 }
 
+static inline int64_t coordinate(const Layout *layout, uint32_t cell, int axis)
+{
+    for (int later = layout->dimensions - 1; later > axis; later--)
+        cell /= (uint32_t)layout->extent[later];
+    return layout->corner[axis] + cell % (uint32_t)layout->extent[axis];
+}
+
 static double port_value(const Block *block, int32_t cell, uint32_t name)
 {
     if (block->arrival && block->arrival->name == name)
@@ -79,7 +86,7 @@ static double port_value(const Block *block, int32_t cell, uint32_t name)
     return received ? *received : UNDEFINED;
 }
 
-INLINED int run_lane(const Machine *machine, const Instruction *instruction, uint64_t lane)
+INLINED int run_lane(const Machine *machine, const Instruction *instruction, int32_t operation, uint64_t lane)
 {
     Block *block = machine->block;
     const Layout *layout = &block->layout;
@@ -87,15 +94,12 @@ INLINED int run_lane(const Machine *machine, const Instruction *instruction, uin
     double *result = register_at(block, instruction->target) + lane;
 #define OPERAND(field) register_at(block, instruction->field)[lane]
 
-    switch (instruction->operation) {
-    case OP_CELLPOS: {
-        int64_t position[MOST_DIMENSIONS];
+    switch (operation) {
+    case OP_CELLPOS:
         if (!(OPERAND(a) > -1 && OPERAND(a) < layout->dimensions))
             return fail(machine, "cellpos", instruction, lane, OPERAND(a));
-        block_position(block, (uint32_t)cell, position);
-        *result = (double)position[(int)OPERAND(a)];
+        *result = (double)coordinate(layout, (uint32_t)cell, (int)OPERAND(a));
         return 0;
-    }
     case OP_COUNT:
         *result = count_slowly(block, block_plane(block, (size_t)instruction->b) + cell, OPERAND(a));
         return 0;
@@ -146,14 +150,24 @@ INLINED int run_lane(const Machine *machine, const Instruction *instruction, uin
 #undef OPERAND
 }
 
-static int run_masked(const Machine *machine, const Instruction *instruction)
+INLINED int run_each(const Machine *machine, const Instruction *instruction, int32_t operation)
 {
     EACH_MASKED_LANE(machine->mask)
     {
-        if (run_lane(machine, instruction, i) < 0)
+        if (run_lane(machine, instruction, operation, i) < 0)
             return -1;
     }
     return 0;
+}
+
+/* The commonest operations get loops of their own. */
+static NEVER_INLINE int run_masked(const Machine *machine, const Instruction *instruction)
+{
+    if (instruction->operation == OP_CALL)
+        return run_each(machine, instruction, OP_CALL);
+    if (instruction->operation == OP_CELLPOS)
+        return run_each(machine, instruction, OP_CELLPOS);
+    return run_each(machine, instruction, instruction->operation);
 }
 
 /* Two NaNs are equal, unless they name tuples that differ. */
@@ -194,7 +208,7 @@ INLINED int schedule_changes(const Machine *machine, Cells cells, const Instruct
     double tolerance = block->layout.tolerance;
     size_t width = cells.width;
     uint64_t changed = machine->mask;
-    if (count_bits(changed) > VECTOR_LANES) {
+    if (width > VECTOR_LANES && count_bits(changed) > VECTOR_LANES) {
         LANES_WHERE(same, numbers_equal(values[i], lane_value(cells, latest, i), tolerance));
         changed &= ~same;
     } else {
@@ -222,13 +236,15 @@ INLINED int schedule_changes(const Machine *machine, Cells cells, const Instruct
     return 0;
 }
 
-/* Returns whether the rule fires for any cell. */
+/* Returns whether the rule fires for any cell. Before it, the mask is all the waiting lanes. */
 static inline bool test_rule(Machine *machine, Truth condition, bool is_random)
 {
     uint64_t fired = machine->waiting & condition.yes;
-    machine->waiting &= ~fired;
     machine->undecided |= is_random ? UINT64_MAX : ~(condition.yes | condition.no);
-    machine->mask = fired ? fired : machine->waiting;
+    if (fired) {
+        machine->waiting &= ~fired;
+        machine->mask = fired;
+    }
     return fired;
 }
 
@@ -237,11 +253,12 @@ INLINED int run_lanes(Machine *machine, const Instruction *next, Cells cells)
     Block *block = machine->block;
     const Layout *layout = &block->layout;
     Truth *truths = block->truths;
+    double *registers = block->registers;
     size_t width = cells.width;
-#define OUT register_at(block, next->target)
-#define IN(field) register_at(block, next->field)
+    bool tuples = block->tuples.slots.count;
+#define IN(field) (registers + (size_t)next->field * LANES)
+#define OUT IN(target)
     for (;; next++) {
-        bool tuples = block->tuples.slots.count;
         if (UNLIKELY(tuples) && refuse_tuples(machine, width, next) < 0)
             return -1;
         switch (next->operation) {
@@ -295,8 +312,10 @@ INLINED int run_lanes(Machine *machine, const Instruction *next, Cells cells)
             truths[next->target] =
                 lanes_order((Operation)next->operation, width, IN(a), IN(b), layout->tolerance);
             continue;
-        case OP_NOT:
         case OP_AND:
+            truths[next->target] = lanes_combine(OP_AND, truths[next->a], truths[next->b]);
+            continue;
+        case OP_NOT:
         case OP_OR:
         case OP_XOR:
         case OP_EQV:
@@ -305,6 +324,10 @@ INLINED int run_lanes(Machine *machine, const Instruction *next, Cells cells)
             continue;
         case OP_TEST:
             if (!test_rule(machine, truths[next->a], next->c))
+                next += next->b;
+            continue;
+        case OP_TEST_BOTH:
+            if (!test_rule(machine, lanes_combine(OP_AND, truths[next->a], truths[next->c]), false))
                 next += next->b;
             continue;
         case OP_DELAY: {
@@ -336,6 +359,7 @@ INLINED int run_lanes(Machine *machine, const Instruction *next, Cells cells)
         }
         if (run_masked(machine, next) < 0)
             return -1;
+        tuples = block->tuples.slots.count;
     }
 #undef OUT
 #undef IN
@@ -351,6 +375,11 @@ WIDE_WHERE_POSSIBLE static int run_list(Machine *machine, const Instruction *fir
     return run_lanes(machine, first, (Cells){.list = machine->cells, .width = vectors * VECTOR_LANES});
 }
 
+WIDE_WHERE_POSSIBLE static int run_few(Machine *machine, const Instruction *first)
+{
+    return run_lanes(machine, first, (Cells){.list = machine->cells, .width = FEW_LANES});
+}
+
 WIDE_WHERE_POSSIBLE static int run_stretch(Machine *machine, const Instruction *first)
 {
     return run_lanes(machine, first, (Cells){.first = machine->first, .width = LANES, .is_stretch = true});
@@ -360,10 +389,11 @@ int machine_run(Block *block, uint32_t program, Batch *batch)
 {
     uint64_t lanes = UINT64_MAX >> (LANES - batch->count);
     size_t filled = (size_t)batch->count;
-    while (filled % VECTOR_LANES)
+    while (filled != FEW_LANES && filled % VECTOR_LANES)
         batch->cells[filled++] = batch->cells[0];
     Machine machine = {.block = block, .cells = batch->cells, .mask = lanes, .waiting = lanes};
-    return run_list(&machine, start_of(block, program), filled / VECTOR_LANES);
+    const Instruction *first = start_of(block, program);
+    return filled == FEW_LANES ? run_few(&machine, first) : run_list(&machine, first, filled / VECTOR_LANES);
 }
 
 int machine_run_stretch(Block *block, uint32_t program, int32_t first, uint64_t lanes)

@@ -13,6 +13,7 @@
  *   p  a neighbour port           v  a state variable
  *   f  a function                 j  how many instructions to skip
  *   i  any number from 0          -  nothing
+ * Saved models hold the numbers of operations, so a new one goes last.
  */
 #define FOR_EACH_OPERATION(X)                                                                                \
     X(CONSTANT, "rk--")                                                                                      \
@@ -54,7 +55,8 @@
     X(RESULT, "-rpr")                                                                                        \
     X(END, "----")                                                                                           \
     X(NO_RULE, "----")                                                                                       \
-    X(HOST, "-i--") /* the whole rule is a function of the host */
+    X(HOST, "-i--")      /* the whole rule is a function of the host */                                      \
+    X(TEST_BOTH, "-rjr") /* AND and TEST in one, for a condition that is not random */
 
 typedef enum Operation {
 #define DECLARE_OPERATION(name, signature) OP_##name,

@@ -6,7 +6,7 @@
 enum { EVALUATIONS_TO_SETTLE = 1000 };
 /* From this many woken cells in a word on, computing all its lanes is cheaper than gathering them. */
 enum { WORTH_A_STRETCH = 16 };
-enum { FETCH_AHEAD = 24 };
+enum { FETCH_AHEAD = 24, SMALL_BOX = 4 * LANES };
 
 static inline void set_add_word(CellSet *set, size_t word, uint64_t bits)
 {
@@ -47,32 +47,56 @@ static int record(Block *block, uint32_t cell, int32_t port, double value)
 
 /* Emitting */
 
-static inline int show(Block *block, size_t cell, uint32_t port, double value)
+/* `emitted` is the block's, or a copy that a loop keeps in registers. */
+static ALWAYS_INLINE int show(Block *block, CellSet *emitted, double *plane, size_t cell, double value)
 {
-    set_add_word(&block->emitted, block->margin + cell / LANES, (uint64_t)1 << cell % LANES);
-    return block_store(block, block_plane(block, port) + cell, value);
+    set_add_word(emitted, block->margin + cell / LANES, (uint64_t)1 << cell % LANES);
+    return block_store(block, plane + cell, value);
 }
 
-static int show_from_axis(Block *block, const int64_t *position, int axis, Emission image)
+/* A halo reaches at most half way round a space, so along each axis a cell has at most one image. */
+static ALWAYS_INLINE int show_with_images(Block *block, CellSet *emitted, Emission emission)
 {
     const Layout *layout = &block->layout;
-    if (axis == layout->dimensions)
-        return show(block, image.cell, image.port, image.value);
-    int64_t length = layout->shape[axis], extent = layout->extent[axis], row = image.cell * extent;
-    int64_t place = position[axis] - layout->corner[axis];
-    if (layout->wrapped)
-        place = place < 0 ? place + length : place % length;
-    for (; place >= 0 && place < extent; place += layout->wrapped ? length : extent) {
-        image.cell = (uint32_t)(row + place);
-        if (show_from_axis(block, position, axis + 1, image) < 0)
-            return -1;
+    int64_t jumps[MOST_DIMENSIONS], stride = 1, cell = emission.cell;
+    uint32_t rest = emission.cell, axes = 0;
+    for (int axis = layout->dimensions - 1; axis >= 0; axis--) {
+        int64_t length = layout->shape[axis], extent = layout->extent[axis], place = rest;
+        if (axis) {
+            place = rest % (uint32_t)extent;
+            rest /= (uint32_t)extent;
+        }
+        if (place >= length || place + length < extent)
+            jumps[axes++] = (place >= length ? -length : length) * stride;
+        stride *= extent;
     }
-    return 0;
+    double *plane = block_plane(block, emission.port);
+    /* A Gray code reaches each combination of jumps by one more jump, forth or back. */
+    for (uint32_t image = 1;; image++) {
+        if (show(block, emitted, plane, (size_t)cell, emission.value) < 0)
+            return -1;
+        if (image >> axes)
+            return 0;
+        int64_t *jump = &jumps[lowest_bit(image)];
+        cell += *jump;
+        *jump = -*jump;
+    }
 }
 
 int block_show_images(Block *block, const int64_t *position, uint32_t port, double value)
 {
-    return show_from_axis(block, position, 0, (Emission){0, port, value});
+    const Layout *layout = &block->layout;
+    int64_t cell = 0;
+    for (int axis = 0; axis < layout->dimensions; axis++) {
+        int64_t length = layout->shape[axis], place = position[axis] - layout->corner[axis];
+        if (layout->wrapped)
+            place = place < 0 ? place + length : place % length;
+        if (place < 0 || place >= layout->extent[axis])
+            return 0;
+        cell = cell * layout->extent[axis] + place;
+    }
+    return layout->wrapped ? show_with_images(block, &block->emitted, (Emission){(uint32_t)cell, port, value})
+                           : show(block, &block->emitted, block_plane(block, port), (size_t)cell, value);
 }
 
 static inline int emit(Block *block, Emission emission, void *unused)
@@ -83,11 +107,9 @@ static inline int emit(Block *block, Emission emission, void *unused)
         return -1;
     if (UNLIKELY(emission.port >= block->layout.ports))
         return 0;
-    if (LIKELY(!(block->layout.flags[emission.cell] & CELL_IMAGED)))
-        return show(block, emission.cell, emission.port, emission.value);
-    int64_t position[MOST_DIMENSIONS];
-    block_position(block, emission.cell, position);
-    return block_show_images(block, position, emission.port, emission.value);
+    if (UNLIKELY(block->layout.flags[emission.cell] & CELL_IMAGED))
+        return show_with_images(block, &block->emitted, emission);
+    return show(block, &block->emitted, block_plane(block, emission.port), emission.cell, emission.value);
 }
 
 typedef int (*Visitor)(Block *block, Emission emission, void *context);
@@ -166,26 +188,44 @@ static int record_initial(Block *block, Emission emission, void *unused)
     return record(block, emission.cell, (int32_t)emission.port, emission.value);
 }
 
-/* What `emit` does for a run, if its delay is transport and no records are kept. */
-static int emit_plainly(Block *block, const Run *run)
+static int record_run(Block *block, const Run *run)
 {
-    const Layout layout = block->layout;
+    size_t count = run->emissions.count;
+    if (VECTOR_RESERVE(block->records, block->records.count + count + 1) < 0)
+        return block_no_memory(block);
+    Record *records = block->records.items + block->records.count;
     const Emission *emissions = run->emissions.items;
+    double now = block->progress.now;
+    for (size_t i = 0; i < count; i++)
+        records[i] = (Record){now, emissions[i].value, emissions[i].cell, (int32_t)emissions[i].port};
+    block->records.count += count;
+    return 0;
+}
+
+/* What `emit` does for a run, if its delay is transport. */
+static NEVER_INLINE int emit_plainly(Block *block, const Run *run)
+{
+    if (block->layout.recording && record_run(block, run) < 0)
+        return -1;
+    const Emission *emissions = run->emissions.items;
+    const uint8_t *flags = block->layout.flags;
+    double *planes = block->layout.planes;
     size_t count = run->emissions.count, margin = block->margin;
+    size_t ports = block->layout.ports, size = block->layout.size;
     bool logs = block->undo.newest;
     CellSet emitted = block->emitted;
     int status = 0;
     for (size_t i = 0; status == 0 && i < count; i++) {
         Emission emission = emissions[i];
         if (LIKELY(i + FETCH_AHEAD < count))
-            PREFETCH_TO_WRITE(layout.planes + emissions[i + FETCH_AHEAD].cell);
-        if (UNLIKELY(emission.port >= layout.ports || (layout.flags[emission.cell] & CELL_IMAGED))) {
-            block->emitted = emitted;
-            status = emit(block, emission, NULL);
-            emitted = block->emitted;
+            PREFETCH_TO_WRITE(planes + emissions[i + FETCH_AHEAD].cell);
+        if (UNLIKELY(emission.port >= ports))
+            continue;
+        if (UNLIKELY(flags[emission.cell] & CELL_IMAGED)) {
+            status = show_with_images(block, &emitted, emission);
             continue;
         }
-        double *place = layout.planes + emission.port * layout.size + emission.cell;
+        double *place = planes + emission.port * size + emission.cell;
         set_add_word(&emitted, margin + emission.cell / LANES, (uint64_t)1 << emission.cell % LANES);
         if (logs)
             status = block_store(block, place, emission.value);
@@ -205,10 +245,9 @@ static int emit_due(Block *block)
         return block->layout.recording ? visit_initial(block, record_initial, NULL) : 0;
     }
     double time = block_next_time(block);
-    bool is_plain = !block->layout.inertial && !block->layout.recording;
     while (block->queue.count && block->queue.items[0]->time == time) {
         const Run *run = block->queue.items[0];
-        if ((is_plain ? emit_plainly(block, run) : visit_run(block, run, emit, NULL)) < 0 ||
+        if ((block->layout.inertial ? visit_run(block, run, emit, NULL) : emit_plainly(block, run)) < 0 ||
             queue_retire(block) < 0)
             return -1;
     }
@@ -244,6 +283,25 @@ static void wake_by_emitter(Block *block)
     block->woken = woken;
 }
 
+/* Whether each of the LANES cells from `first` on has emitted. It counts the margin. */
+static inline uint64_t emitted_from(const uint64_t *emitted, size_t first)
+{
+    const uint64_t *seen = emitted + first / LANES;
+    return seen[0] >> first % LANES | seen[1] << 1 << (LANES - 1 - first % LANES);
+}
+
+/* In a box this small, starting a vectorised loop for each neighbour takes longer than the work. */
+static void wake_by_word(Block *block)
+{
+    const int64_t *steps = block->layout.steps, *end = steps + block->layout.neighbours;
+    for (size_t word = block->margin; word < block->set_words - block->margin; word++) {
+        uint64_t woken = 0;
+        for (const int64_t *step = steps; block->owned[word] && step < end; step++)
+            woken |= emitted_from(block->emitted.words, (size_t)((int64_t)word * LANES + *step));
+        set_add_word(&block->woken, word, woken & block->owned[word]);
+    }
+}
+
 static void wake_by_sweep(Block *block)
 {
     uint64_t *restrict woken = block->woken.words;
@@ -260,6 +318,11 @@ static void wake_by_sweep(Block *block)
 
 static void wake(Block *block)
 {
+    if (block->layout.size < SMALL_BOX) {
+        wake_by_word(block);
+        set_clear(&block->emitted);
+        return;
+    }
     bool sweeps = is_well_filled(&block->emitted, block->set_words);
     (sweeps ? wake_by_sweep : wake_by_emitter)(block);
     set_clear(&block->emitted);
@@ -280,11 +343,13 @@ int block_result(Block *block, Emission result, double delay, int32_t origin)
     return is_same ? 0 : queue_add(block, result, delay, origin);
 }
 
-static int flush(Block *block, uint32_t program)
+static inline int flush(Block *block, uint32_t program)
 {
     Batch *batch = &block->batches[program];
+    if (!batch->count)
+        return 0;
     block->progress.evaluations += batch->count;
-    int status = batch->count ? machine_run(block, program, batch) : 0;
+    int status = machine_run(block, program, batch);
     batch->count = 0;
     return status;
 }
@@ -292,8 +357,8 @@ static int flush(Block *block, uint32_t program)
 /* Evaluates cells of one word, which all have this program, or adds them to its batch. */
 static inline int enlist(Block *block, uint32_t program, int32_t first, uint64_t bits)
 {
-    int woken = count_bits(bits);
-    if (woken >= WORTH_A_STRETCH && first >= block->first_stretch && first <= block->last_stretch) {
+    int woken = first >= block->first_stretch && first <= block->last_stretch ? count_bits(bits) : 0;
+    if (woken >= WORTH_A_STRETCH) {
         block->progress.evaluations += woken;
         return machine_run_stretch(block, program, first, bits);
     }

@@ -82,6 +82,7 @@ typedef struct PortObject PortObject;
     X(__dict__)                                                                                              \
     X(__slotnames__)                                                                                         \
     X(_fields)                                                                                               \
+    X(_ways_out)                                                                                             \
     X(_make)                                                                                                 \
     X(__class__)                                                                                             \
     X(__pydevs_behaviour__)                                                                                  \

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from operator import itemgetter
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,6 @@ from pydevs.support.errors import DEVSException, warn
 
 LINKED, EXPORTED, IMAGED = 1, 2, 4
 _NOBODY = -1
-_CELL_OF = itemgetter(0)
 
 
 class Block(AtomicDEVS):
@@ -103,21 +102,27 @@ class Block(AtomicDEVS):
                     self.outputs[outlet.name] = self.addOutPort(outlet.name)
                 self._drains.setdefault((index, outlet.port), []).append(outlet.name)
                 flags[index] |= LINKED
+        self._ways_out  # noqa: B018  # made now, so that a run changes no attribute
+
+    @cached_property
+    def _ways_out(self) -> tuple[dict[int, list[int]], tuple[Port, ...]]:
+        """The ports in the order of their bags, after the places among them for each `cell << 32 | port`.
+
+        An older pickle lacks it.
+        """
+        places = {name: place for place, name in enumerate(sorted(self.outputs))}
+        ways = {
+            cell << 32 | port: [places[name] for name in names]
+            for (cell, port), names in self._drains.items()
+        }
+        return ways, tuple(self.outputs[name] for name in places)
 
     def lookahead(self) -> float:
         return self.state.design.lookahead()
 
     def outputFnc(self) -> dict[Port, Any]:
         state = self.state
-        bags: dict[Port, list[Any]] = {}
-        due = state.due_on_links()
-        if len(due) > 1:
-            due.sort(key=_CELL_OF)  # so that the order is the same however the space is split
-        for cell, port, value in due:
-            for name in self._drains.get((cell, port), ()):
-                bags.setdefault(self.outputs[name], []).append(value)
-        if len(bags) > 1:
-            bags = dict(sorted(bags.items(), key=lambda bag: str(bag[0].name)))
+        bags = state.due_bags(self._ways_out)
         if self.watchers and (border := state.write_border()):
             bags[self.border_out] = [border]
         if not state.classic:

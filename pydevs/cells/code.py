@@ -42,7 +42,12 @@ class Program:
         return step
 
     def begin_body(self, condition: int, is_random: bool) -> None:
-        self.add("TEST", condition, 0, is_random)
+        operation, operands, _ = self.steps[condition]
+        if operation == "AND" and condition == len(self.steps) - 1 and not is_random:
+            del self.steps[condition], self._known[operation, operands, 0]
+            self.add("TEST_BOTH", operands[0], 0, operands[1])
+        else:
+            self.add("TEST", condition, 0, is_random)
         self._known_before_body = len(self._known)
 
     def end_body(self) -> None:
@@ -113,7 +118,7 @@ class Code:
                     free.append(registers.pop(operands[place]))
             if index not in last_uses and index in registers:
                 free.append(registers.pop(index))
-            if operation == "TEST":
+            if operation.startswith("TEST"):
                 test = len(instructions)
             elif operation == "END":
                 instructions[test][3] = len(instructions) - test

@@ -1,4 +1,5 @@
-/* The behaviour table of a block of cells. Python is called only for messages on the block's ports. */
+/* The behaviour table of a block of cells. Python is called only for inputs, and at the border of a split
+ * space. */
 #include "python/engine/behaviour.h"
 #include "python/cells/rows.h"
 #include "python/cells/state.h"
@@ -15,7 +16,8 @@ typedef struct Saved {
 /* Borrowed. */
 static CellState *state_of(ModelObject *model, Kernel *kernel)
 {
-    if (LIKELY(model->state && PyObject_TypeCheck(model->state, &CellStateType))) {
+    if (LIKELY(model->state && (Py_TYPE(model->state)->tp_base == &CellStateType ||
+                                PyObject_TypeCheck(model->state, &CellStateType)))) {
         ((CellState *)model->state)->classic = (char)engine_of(kernel)->classic;
         return (CellState *)model->state;
     }
@@ -29,15 +31,22 @@ static int output(void *self, Kernel *kernel)
     CellState *state = state_of(self, kernel);
     if (!state)
         return -1;
-    Block *block = &state->block;
-    if (!block->layout.linked && !block->layout.exports)
+    const Layout *layout = &state->block.layout;
+    if (!layout->linked && !layout->exports)
         return 0;
-    /* In most rounds, few cells have links and none of them emits. */
-    EmissionVector due = {0};
-    bool is_silent = !block->layout.exports && !kernel->host.after_transition &&
-                     block_due(block, CELL_LINKED, &due) == 0 && !due.count;
-    VECTOR_FREE(due);
-    return is_silent ? 0 : python_output(self, kernel);
+    if (layout->exports || state->classic || kernel->host.after_transition)
+        return python_output(self, kernel);
+    /* In this case, outputFnc would only pass the bags on. Mostly there are none. */
+    int status = cell_find_due(state);
+    if (status == 0 && !state->due.count)
+        return 0;
+    Py_INCREF(state);
+    PyObject *ways = status < 0 ? NULL : PyObject_GetAttr(self, constants._ways_out);
+    PyObject *bags = ways ? cell_bags(state, ways) : NULL;
+    Py_XDECREF(ways);
+    Py_DECREF(state);
+    return bags ? python_emit(engine_of(kernel), self, bags)
+                : engine_blame(engine_of(kernel), "outputFnc", self, NULL, NULL);
 }
 
 static int count_kinds_noticed(const Block *block)

@@ -1,12 +1,16 @@
-/* The type RowCollector: it takes reports in any order, and gives rows by time, age, source and cell. */
+/* The type RowCollector: it takes reports in any order, and gives rows by time, age, source and cell.
+ *
+ * Within a report, the steps are in order.
+ */
 #include "python/cells/rows.h"
 
-enum { FEW_ROWS = 12 };
+enum { FEW_ROWS = 32 };
 
 typedef struct RowCollector {
     PyObject ob_base;
     VECTOR(ReportRow) rows, spare;
-    PyObject *tuples; /* owned; a list of tuples of numbers, which cannot be part of a cycle */
+    VECTOR(size_t) starts; /* of the runs of rows that are in order */
+    PyObject *tuples;      /* owned; a list of tuples of numbers, which cannot be part of a cycle */
 } RowCollector;
 
 static inline bool row_before(const ReportRow *a, const ReportRow *b)
@@ -18,35 +22,53 @@ static inline bool row_before(const ReportRow *a, const ReportRow *b)
     return a->source != b->source ? a->source < b->source : a->cell < b->cell;
 }
 
-static void sort_few(ReportRow *rows, size_t count)
+/* Merges two runs that follow each other, and moves only the part in which they overlap. It is stable. */
+static void merge(ReportRow *left, ReportRow *right, const ReportRow *end, ReportRow *spare)
 {
+    ReportRow *out = left;
+    for (ReportRow *high = right; out < high;) {
+        ReportRow *middle = out + (high - out) / 2;
+        if (row_before(right, middle))
+            high = middle;
+        else
+            out = middle + 1;
+    }
+    const ReportRow *kept = spare, *kept_end = spare + (right - out);
+    memcpy(spare, out, (size_t)(right - out) * sizeof *spare);
+    while (kept < kept_end && right < end)
+        *out++ = row_before(right, kept) ? *right++ : *kept++;
+    memcpy(out, kept, (size_t)(kept_end - kept) * sizeof *spare);
+}
+
+/* Sorts rows of one step and one source. They come nearly in order. */
+static void sort_step(ReportRow *rows, size_t count, ReportRow *spare)
+{
+    if (count > FEW_ROWS) {
+        sort_step(rows, count / 2, spare);
+        sort_step(rows + count / 2, count - count / 2, spare);
+        merge(rows, rows + count / 2, rows + count, spare);
+        return;
+    }
     for (size_t i = 1; i < count; i++) {
-        if (!row_before(&rows[i], &rows[i - 1]))
+        if (rows[i].cell >= rows[i - 1].cell)
             continue;
-        ReportRow row = rows[i];
-        size_t place = i;
-        for (; place && row_before(&row, &rows[place - 1]); place--)
-            rows[place] = rows[place - 1];
-        rows[place] = row;
+        ReportRow row = rows[i], *place = &rows[i];
+        for (; place > rows && row.cell < place[-1].cell; place--)
+            *place = place[-1];
+        *place = row;
     }
 }
 
-/* A stable merge sort that moves only where the halves overlap, since a report is nearly in order. */
-static void sort_rows(ReportRow *rows, size_t count, ReportRow *spare)
+static void merge_runs(RowCollector *self, size_t first, size_t end)
 {
-    if (count <= FEW_ROWS) {
-        sort_few(rows, count);
+    if (end - first < 2)
         return;
-    }
-    ReportRow *right = rows + count / 2, *end = rows + count, *out = right;
-    sort_rows(rows, count / 2, spare);
-    sort_rows(right, count - count / 2, spare);
-    while (out > rows && row_before(right, out - 1))
-        out--;
-    const ReportRow *left = spare, *left_end = spare + (right - out);
-    memcpy(spare, out, (size_t)(right - out) * sizeof *spare);
-    while (left < left_end)
-        *out++ = right < end && row_before(right, left) ? *right++ : *left++;
+    size_t middle = first + (end - first) / 2, *starts = self->starts.items;
+    merge_runs(self, first, middle);
+    merge_runs(self, middle, end);
+    ReportRow *rows = self->rows.items;
+    merge(rows + starts[first], rows + starts[middle],
+          rows + (end < self->starts.count ? starts[end] : self->rows.count), self->spare.items);
 }
 
 /* Makes the rows' handles index the list `to` in place of `from`. */
@@ -70,17 +92,26 @@ static PyObject *add(RowCollector *self, PyObject *args)
     PyObject *tuples; /* borrowed */
     if (!PyArg_ParseTuple(args, "Ly#O!", &source, &data, &size, &PyList_Type, &tuples))
         return NULL;
-    size_t count = (size_t)size / sizeof(ReportRow);
-    if (VECTOR_RESERVE(self->rows, self->rows.count + count + 1) < 0)
+    size_t count = (size_t)size / sizeof(ReportRow), total = self->rows.count + count;
+    if (!count)
+        Py_RETURN_NONE;
+    if (VECTOR_RESERVE(self->rows, total) < 0 || VECTOR_RESERVE(self->spare, total) < 0 ||
+        VECTOR_RESERVE(self->starts, self->starts.count + 1) < 0)
         return PyErr_NoMemory();
-    ReportRow *added = self->rows.items + self->rows.count;
-    for (size_t i = 0; i < count; i++) {
-        memcpy(&added[i], data + i * sizeof *added, sizeof *added);
-        added[i].source = source;
+    ReportRow *added = self->rows.items + self->rows.count, *end = added + count;
+    memcpy(added, data, count * sizeof *added);
+    if (move_tuples(added, count, tuples, self->tuples) < 0)
+        return NULL;
+    for (ReportRow *first = added, *row = added; first < end; first = row) {
+        do
+            row++->source = source;
+        while (row < end && row->age == first->age && row->time == first->time);
+        sort_step(first, (size_t)(row - first), self->spare.items);
     }
-    int status = move_tuples(added, count, tuples, self->tuples);
-    self->rows.count += status < 0 ? 0 : count;
-    return none_unless_failed(status);
+    if (!self->rows.count || row_before(added, added - 1))
+        self->starts.items[self->starts.count++] = self->rows.count;
+    self->rows.count = total;
+    Py_RETURN_NONE;
 }
 
 static PyObject *take_before(RowCollector *self, PyObject *args)
@@ -89,10 +120,10 @@ static PyObject *take_before(RowCollector *self, PyObject *args)
     if (!stamp_from_tuple(args, &bound))
         return NULL;
     size_t count = self->rows.count, cut = count;
-    if (VECTOR_RESERVE(self->rows, 1) < 0 || VECTOR_RESERVE(self->spare, count / 2 + 1) < 0)
+    if (VECTOR_RESERVE(self->rows, 1) < 0)
         return PyErr_NoMemory();
     ReportRow *rows = self->rows.items;
-    sort_rows(rows, count, self->spare.items);
+    merge_runs(self, 0, self->starts.count);
     while (cut && !stamp_before((Stamp){rows[cut - 1].time, rows[cut - 1].age}, bound))
         cut--;
     PyObject *later_tuples = PyList_New(0);
@@ -107,6 +138,7 @@ static PyObject *take_before(RowCollector *self, PyObject *args)
             Py_CLEAR(taken);
         }
     }
+    self->starts.count = self->rows.count > 0;
     Py_XDECREF(later_tuples);
     return taken;
 }
@@ -123,6 +155,7 @@ static void collector_dealloc(RowCollector *self)
 {
     VECTOR_FREE(self->rows);
     VECTOR_FREE(self->spare);
+    VECTOR_FREE(self->starts);
     Py_XDECREF(self->tuples);
     Py_TYPE(self)->tp_free(self);
 }

@@ -8,7 +8,7 @@
 #include "python/cells/rows.h"
 #include "python/cells/state.h"
 
-enum { KNOWN_VALUES = 256, LONGEST_KNOWN = 23, TIME_ROOM = 384 };
+enum { KNOWN_VALUES = 256, KNOWN_CELLS = 2048, PIECE = 32, TIME_ROOM = 384 };
 
 typedef struct Text {
     const char *start;
@@ -23,7 +23,8 @@ typedef struct SpaceForm {
     size_t room;       /* for all of a line but its value */
     int dimensions;
     uint32_t shape[MOST_DIMENSIONS];
-    unsigned long long first_serial;
+    uint64_t first_serial;
+    char ending_piece[PIECE];
 
     /* The row of the last cell, since the next mostly lies in it too. */
     uint32_t row_start, row_length;
@@ -31,12 +32,19 @@ typedef struct SpaceForm {
     char row_text[MOST_DIMENSIONS * (LONGEST_WHOLE + 1)]; /* each coordinate but the last, with its comma */
 } SpaceForm;
 
-/* Most models have few different values. */
+/* Most models have few different values, and many have few cells. Their texts are kept, if they fit. */
+
 typedef struct KnownValue {
     uint64_t bits;
-    char text[LONGEST_KNOWN];
-    uint8_t size; /* 0 if there is none */
+    Py_ssize_t size; /* 0 if there is none */
+    char text[PIECE];
 } KnownValue;
+
+typedef struct KnownCell {
+    uint64_t serial;
+    int32_t port, size; /* likewise */
+    char text[2 * PIECE];
+} KnownCell;
 
 typedef struct LineWriter {
     PyObject ob_base;
@@ -49,13 +57,15 @@ typedef struct LineWriter {
     bool busy;
 
     double time;
-    Py_ssize_t time_size;
-    char time_text[TIME_ROOM];
+    Py_ssize_t head_size;
+    char head[TIME_ROOM]; /* the lead of a Y line, and then the time */
     ByteVector value_text;
-    KnownValue known[KNOWN_VALUES];
+    KnownValue values[KNOWN_VALUES];
+    KnownCell cells[KNOWN_CELLS];
 } LineWriter;
 
 #define LITERAL(text) ((Text){text, sizeof(text) - 1})
+#define LEAD LITERAL("0 / L / Y / ")
 
 /* These write at `out`, where there is room, and return the end. */
 
@@ -78,6 +88,16 @@ static ALWAYS_INLINE char *put(char *out, Text text)
     else if (size)
         *out = *text.start;
 #undef PUT_IN_TWO
+    return out + size;
+}
+
+/* One move of a fixed size is faster still. Both ends must have room for `piece` bytes. */
+static ALWAYS_INLINE char *put_piece(char *out, const char *start, Py_ssize_t size, Py_ssize_t piece)
+{
+    if (LIKELY(size <= piece))
+        memcpy(out, start, (size_t)piece);
+    else
+        memcpy(out, start, (size_t)size);
     return out + size;
 }
 
@@ -139,20 +159,20 @@ static int choose_time(LineWriter *self, double time)
     if (time >= 0 && time < 0x1p53 && time == (double)(int64_t)time) {
         uint64_t whole = (uint64_t)(int64_t)time;
         unsigned in_hour = (unsigned)(whole % HOUR);
-        char *out = put(put_whole(self->time_text, whole / HOUR, 2), LITERAL(":"));
+        char *out = put(put_whole(put(self->head, LEAD), whole / HOUR, 2), LITERAL(":"));
         out = put(put_two_digits(out, in_hour / MINUTE), LITERAL(":"));
         out = put(put_two_digits(out, in_hour % MINUTE / SECOND), LITERAL(":"));
         out = put_two_digits(put_whole(out, in_hour % SECOND / 100, 1), in_hour % 100);
-        self->time_size = put(out, LITERAL(":0")) - self->time_text;
+        self->head_size = put(out, LITERAL(":0")) - self->head;
         self->time = time;
         return 0;
     }
     Text shown = {0};
     PyObject *text = PyObject_CallFunction(self->show_time, "d", time);
     shown.start = text ? PyUnicode_AsUTF8AndSize(text, &shown.size) : NULL;
-    int status = !shown.start ? -1 : shown.size > TIME_ROOM ? refuse() : 0;
+    int status = !shown.start ? -1 : LEAD.size + shown.size > TIME_ROOM ? refuse() : 0;
     if (status == 0) {
-        self->time_size = put(self->time_text, shown) - self->time_text;
+        self->head_size = put(put(self->head, LEAD), shown) - self->head;
         self->time = time;
     }
     Py_XDECREF(text);
@@ -164,26 +184,45 @@ static NEVER_INLINE int write_value(LineWriter *self, double value, PyObject *tu
 {
     ByteVector *written = &self->value_text;
     written->count = 0;
+    if (VECTOR_RESERVE(*written, PIECE) < 0)
+        return no_memory();
     PyObject *tuple = is_tuple(value) ? Py_XNewRef(rows_tuple(tuples, value)) : NULL;
     int status = !is_tuple(value) ? append_number(written, &self->numbers, value)
                  : tuple          ? append_items(written, tuple, ", ")
                                   : -1;
     *text = (Text){written->items, (Py_ssize_t)written->count};
-    if (status == 0 && !tuple && text->size <= LONGEST_KNOWN) {
+    if (status == 0 && !tuple && text->size <= PIECE) {
         known->bits = bits_of(value);
-        known->size = (uint8_t)(put(known->text, *text) - known->text);
+        known->size = put(known->text, *text) - known->text;
     }
     Py_XDECREF(tuple);
     return status;
 }
 
-/* The text lasts until the next call. */
+/* The text lasts until the next call, and can be read as a piece. */
 static inline int show_value(LineWriter *self, double value, PyObject *tuples, Text *text)
 {
     uint64_t bits = bits_of(value);
-    KnownValue *known = &self->known[((bits ^ bits >> 32) * 0x9E3779B97F4A7C15 >> 56) % KNOWN_VALUES];
+    KnownValue *known = &self->values[((bits ^ bits >> 32) * 0x9E3779B97F4A7C15 >> 56) % KNOWN_VALUES];
     *text = (Text){known->text, known->size};
     return known->bits == bits && known->size ? 0 : write_value(self, value, tuples, known, text);
+}
+
+/* The text between the time and the value. */
+static NEVER_INLINE char *put_cell(char *out, SpaceForm *form, uint32_t cell, int32_t port, KnownCell *known)
+{
+    const char *start = out;
+    if (cell - form->row_start >= form->row_length)
+        choose_row(form, cell);
+    out = put_piece(put(out, form->name), form->row_text, form->row_size, PIECE);
+    out = put(put_whole(out, cell - form->row_start, 1), LITERAL(")("));
+    out = put(put_whole(out, form->first_serial + cell, 2), text_of(PyTuple_GET_ITEM(form->ports, port)));
+    if (known && out - start <= (Py_ssize_t)sizeof known->text) {
+        known->serial = form->first_serial + cell;
+        known->port = port;
+        known->size = (int32_t)(put(known->text, (Text){start, out - start}) - known->text);
+    }
+    return out;
 }
 
 static inline int append_emission(LineWriter *self, SpaceForm *form, const ReportRow *row, PyObject *tuples)
@@ -196,15 +235,18 @@ static inline int append_emission(LineWriter *self, SpaceForm *form, const Repor
         return -1;
     if (VECTOR_RESERVE(*text, text->count + form->room + (size_t)value.size) < 0)
         return no_memory();
-    if (row->cell - form->row_start >= form->row_length)
-        choose_row(form, row->cell);
-    char *out = put(text->items + text->count, LITERAL("0 / L / Y / "));
-    out = put(put(out, (Text){self->time_text, self->time_size}), form->name);
-    out = put(out, (Text){form->row_text, form->row_size});
-    out = put(put_whole(out, row->cell - form->row_start, 1), LITERAL(")("));
-    out = put(put_whole(out, form->first_serial + row->cell, 2),
-              text_of(PyTuple_GET_ITEM(form->ports, row->port)));
-    text->count = (size_t)(put(put(out, value), form->ending) - text->items);
+    uint64_t serial = form->first_serial + row->cell,
+             place = serial * PyTuple_GET_SIZE(form->ports) + row->port;
+    KnownCell *known = &self->cells[place % KNOWN_CELLS];
+    char *start = text->items, *out = put_piece(start + text->count, self->head, self->head_size, PIECE);
+    if (known->serial == serial && known->port == row->port && known->size)
+        out = put_piece(out, known->text, known->size, sizeof known->text);
+    else /* the cells of a large space would only push each other out */
+        out = put_cell(out, form, row->cell, row->port, row->cell < KNOWN_CELLS ? known : NULL);
+    out = put_piece(out, value.start, value.size, PIECE);
+    out = put_piece(out, form->ending.size <= PIECE ? form->ending_piece : form->ending.start,
+                    form->ending.size, PIECE);
+    text->count = (size_t)(out - start);
     return 0;
 }
 
@@ -227,10 +269,11 @@ static int append_by_template(LineWriter *self, PyObject *template, Text value)
     Text lead = text_of(PyTuple_GET_ITEM(template, 1)), middle = text_of(PyTuple_GET_ITEM(template, 2));
     Text ending = text_of(PyTuple_GET_ITEM(template, 3));
     ByteVector *text = &self->texts[file];
-    size_t size = (size_t)(lead.size + self->time_size + middle.size + value.size + ending.size);
+    Text time = {self->head + LEAD.size, self->head_size - LEAD.size};
+    size_t size = (size_t)(lead.size + time.size + middle.size + value.size + ending.size);
     if (VECTOR_RESERVE(*text, text->count + size + 1) < 0)
         return no_memory();
-    char *out = put(put(text->items + text->count, lead), (Text){self->time_text, self->time_size});
+    char *out = put(put(text->items + text->count, lead), time);
     put(put(put(out, middle), value), ending);
     text->count += size;
     return 0;
@@ -306,10 +349,13 @@ static PyObject *lines(LineWriter *self, PyObject *args)
 static int read_form(const LineWriter *self, PyObject *given, SpaceForm *form)
 {
     PyObject *shape; /* borrowed */
+    unsigned long long first_serial;
     if (!PyArg_ParseTuple(given, "ny#y#O!O!K", &form->file, &form->name.start, &form->name.size,
                           &form->ending.start, &form->ending.size, &PyTuple_Type, &form->ports, &PyTuple_Type,
-                          &shape, &form->first_serial))
+                          &shape, &first_serial))
         return -1;
+    form->first_serial = first_serial;
+    memcpy(form->ending_piece, form->ending.start, (size_t)Py_MIN(form->ending.size, PIECE));
     if (form->file >= self->file_count || !holds_texts(form->ports, 0) || PyTuple_GET_SIZE(shape) < 1 ||
         PyTuple_GET_SIZE(shape) > MOST_DIMENSIONS)
         return refuse();

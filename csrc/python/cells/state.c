@@ -143,6 +143,8 @@ static PyObject *state_new(PyTypeObject *type, PyObject *args, PyObject *keyword
 static void state_dealloc(CellState *self)
 {
     block_fini(&self->block);
+    VECTOR_FREE(self->due);
+    VECTOR_FREE(self->departures);
     while (self->array_count)
         PyBuffer_Release(&self->arrays[--self->array_count]);
     Py_TYPE(self)->tp_free(self);
@@ -197,24 +199,6 @@ static PyObject *write_border(CellState *self, PyObject *unused)
     return result;
 }
 
-static PyObject *due_on_links(CellState *self, PyObject *unused)
-{
-    EmissionVector due = {0};
-    int status =
-        self->block.layout.linked && block_due(&self->block, CELL_LINKED, &due) < 0 ? cell_raise(self) : 0;
-    PyObject *list = status < 0 ? NULL : PyList_New((Py_ssize_t)due.count);
-    for (size_t i = 0; list && i < due.count; i++) {
-        Emission emission = due.items[i];
-        PyObject *item = Py_BuildValue("IIN", emission.cell, emission.port,
-                                       cell_value_object(&self->block, emission.value));
-        PyList_SET_ITEM(list, i, item);
-        if (!item)
-            Py_CLEAR(list);
-    }
-    VECTOR_FREE(due);
-    return list;
-}
-
 static PyObject *recorded(CellState *self, PyObject *unused)
 {
     const Block *block = &self->block;
@@ -236,7 +220,7 @@ static PyMethodDef methods[] = {
     {"receive", (PyCFunction)receive, METH_VARARGS, NULL},
     {"read_border", (PyCFunction)read_border, METH_O, NULL},
     {"write_border", (PyCFunction)write_border, METH_NOARGS, NULL},
-    {"due_on_links", (PyCFunction)due_on_links, METH_NOARGS, NULL},
+    {"due_bags", (PyCFunction)cell_due_bags, METH_O, NULL},
     {"recorded", (PyCFunction)recorded, METH_NOARGS, NULL},
     {"take_report", (PyCFunction)cell_take_report, METH_NOARGS, NULL},
     {"notices", (PyCFunction)notices, METH_NOARGS, NULL},

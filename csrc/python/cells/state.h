@@ -8,6 +8,13 @@
 
 enum { CELL_ARRAYS = 12 };
 
+/* An emission on its way to one of the block's output ports. */
+typedef struct Departure {
+    Py_ssize_t way; /* the port's place in the order of the bags */
+    uint32_t cell, order;
+    double value;
+} Departure;
+
 typedef struct CellState {
     PyObject ob_base;
     Block block;
@@ -20,6 +27,8 @@ typedef struct CellState {
     bool busy;         /* in a round */
     int64_t host_cell; /* for which a Python rule is being called, or -1 */
     int32_t host_origin;
+    EmissionVector due; /* scratch, like the next */
+    VECTOR(Departure) departures;
 } CellState;
 
 extern PyTypeObject CellStateType;
@@ -40,6 +49,15 @@ int cell_value_from(Block *block, PyObject *object, double *value);
 int cell_call_rule(Block *block, const Instruction *instruction, uint32_t cell);
 PyObject *cell_rule_result(CellState *self, PyObject *args);
 PyObject *cell_rule_assign(CellState *self, PyObject *args);
+
+/* outputs.c */
+
+/* Fills `due` with the emissions that may leave the space. */
+int cell_find_due(CellState *self);
+/* A new dict of their bags. `ways` is what Block._ways_out gives. */
+PyObject *cell_bags(CellState *self, PyObject *ways);
+/* Both in turn. */
+PyObject *cell_due_bags(CellState *self, PyObject *ways);
 
 /* pickling.c */
 
