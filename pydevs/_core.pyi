@@ -435,9 +435,14 @@ class LineWriter:
         show_time: Callable[[float], str],
         /,
     ) -> None: ...
-    def lines(
-        self, rows: Any, tuples: list[tuple[float, ...]], templates: Any, /
-    ) -> list[tuple[int, bytes]]: ...
+    def write(
+        self,
+        rows: Any,
+        tuples: list[tuple[float, ...]],
+        templates: Any,
+        writers: list[Callable[[memoryview], None]],
+        /,
+    ) -> None: ...
 
 def cell_behaviour() -> object: ...
 def tap_behaviour() -> object: ...

@@ -53,6 +53,7 @@ class Chronicle:
         self._holders: list[tuple[int, Callable[[], tuple[bytes, Tuples]]]] = []
         self._room = _ROWS_AT_ONCE
         self._instant, self._lines_of_instant = 0.0, 0.0
+        self._has_gap = False
 
     @contextmanager
     def listening(self, on_ranks: bool) -> Iterator[None]:
@@ -84,6 +85,7 @@ class Chronicle:
                 self._check_instant(time)
 
     def _write_before(self, time: float, age: int) -> None:
+        self._has_gap = True  # until this has been written
         for source, take_report in self._holders:
             self._rows.add(source, *take_report())
         batch = Batch.of(*self._rows.take_before(time, age))
@@ -91,11 +93,14 @@ class Chronicle:
         if self._changes is not None:
             self._changes.add(batch, time)
         self._lines.add(batch)
+        self._has_gap = False
         if self._lines.has_log:
             if time != self._instant:
                 self._instant, self._lines_of_instant = time, 0
             self._lines_of_instant += len(batch.rows) - bisect_left(batch.rows["time"], time)
 
     def end(self, has_failed: bool) -> None:
-        self._write_before(math.inf, 0)
+        """After Ctrl-C in the middle of a batch, the files end before it."""
+        if not self._has_gap:
+            self._write_before(math.inf, 0)
         self._lines.end(has_failed)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from pydevs import _core
 from pydevs.cdpp.experiment import Experiment
 from pydevs.cdpp.log import Log, Template
@@ -27,20 +29,18 @@ class Lines(dict[_Key, tuple[tuple[int, bytes, bytes, bytes], ...]]):
         self.has_log = log is not None
         self._spaces = list(self._top.spaces.values())
         self.tapped = [*(experiment.inner_outputs() if log else ()), *self._top.OPorts]
-        self._files = list(dict.fromkeys([out, *(log.files() if log else ())]))
-        self._numbers = {file: number for number, file in enumerate(self._files)}
+        files = list(dict.fromkeys([out, *(log.files() if log else ())]))
+        self._numbers = {file: number for number, file in enumerate(files)}
+        self._writers: list[Callable[[memoryview], None]] = [file.write for file in files]
         forms = map(log.form_of, self._spaces) if log else ()
         numbered = tuple((-1 if file is None else self._numbers[file], *rest) for file, *rest in forms)
-        self._writer = _core.LineWriter(len(self._files), numbered, *numbers, show_time)
+        self._writer = _core.LineWriter(len(files), numbered, *numbers, show_time)
 
     def add(self, batch: Batch) -> None:
         if self._log is None:
             batch = batch.where(batch.rows["source"] == len(self._spaces))
         for first in range(0, len(batch.rows), _ROWS_AT_ONCE):
-            for file, text in self._writer.lines(
-                batch.rows[first : first + _ROWS_AT_ONCE], batch.tuples, self
-            ):
-                self._files[file].write(text)
+            self._writer.write(batch.rows[first : first + _ROWS_AT_ONCE], batch.tuples, self, self._writers)
 
     def _templates(self, source: int, cell: int, port: int) -> list[Template]:
         if source == len(self._spaces) and self.tapped[cell].host_DEVS is self._top:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import io
 import os
 import stat
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -16,7 +17,9 @@ if TYPE_CHECKING:
 
 STANDARD_OUTPUT = "-"
 FAILED = ".failed"
-_BYTES_AT_ONCE, _BYTES_BEFORE_THREAD, _BYTES_TO_STAY_OPEN = 1 << 18, 1 << 22, 1 << 22
+_SMALL_PIECE, _LARGE_PIECE = 1 << 18, 1 << 21
+# A split log can have thousands of files. Only a few that have got this much stay open, with large pieces.
+_BYTES_OF_BUSY_FILE, _MOST_BUSY_FILES = 1 << 23, 8
 
 
 @contextmanager
@@ -36,27 +39,27 @@ def is_stream(path: str) -> bool:
 
 
 class _Overlap:
-    """Lets the system take one piece while the next is made. A short run never starts the thread."""
+    """Lets the system take one piece of a busy file while the next is made."""
 
     def __init__(self) -> None:
-        self._bytes_alone = _BYTES_BEFORE_THREAD
+        self.busy_files = 0
+        self._spare = io.BytesIO()
         self._pool: ThreadPoolExecutor | None = None
         self._last: Future[None] | None = None
 
-    def start(self, write: Callable[[bytes], None], data: bytes) -> None:
-        """The last piece is finished."""
-        self._bytes_alone -= len(data)
-        if self._bytes_alone > 0:
-            write(data)
-            return
+    def start(self, file: ResultFile) -> None:
+        """The file gets the last piece to fill again, since new memory costs more than the writing."""
         from concurrent.futures import ThreadPoolExecutor
         from threading import Event
 
         def work() -> None:
             has_begun.set()
-            write(data)
+            file.append(piece)
 
+        self.finish()
         self._pool, has_begun = self._pool or ThreadPoolExecutor(1), Event()
+        piece = file.piece
+        file.piece, self._spare = self._spare, piece
         self._last = self._pool.submit(work)
         has_begun.wait()  # or the thread would wait long for the GIL
 
@@ -72,13 +75,13 @@ class _Overlap:
 
 
 class ResultFile:
-    """A split log can have thousands, so only those that get much are kept open."""
+    """What waits to be written is in `piece`, before its position."""
 
     def __init__(self, path: str, number: int, overlap: _Overlap) -> None:
         self.path, self.is_empty, self.is_stream = path, True, is_stream(path)
-        self._overlap, self._waiting = overlap, list[bytes]()
-        self._size = self._written = 0
-        self._has_gap = False
+        self._overlap, self.piece = overlap, io.BytesIO()
+        self._written = 0
+        self._is_busy = self._has_gap = False
         self._file: BinaryIO | None = None
         self._real = os.path.realpath(path)
         folder, name = os.path.split(self._real)
@@ -92,13 +95,18 @@ class ResultFile:
             else:
                 open(self._draft, "xb").close()
 
-    def write(self, data: bytes) -> None:
-        self._waiting.append(data)
+    def write(self, data: bytes | memoryview) -> None:
+        self.piece.write(data)
         self.is_empty = False
-        self._size += len(data)
-        if self._size >= _BYTES_AT_ONCE:
-            self._overlap.finish()
-            self._overlap.start(self._append, self._take())
+        if self.piece.tell() < (_LARGE_PIECE if self._is_busy else _SMALL_PIECE):
+            return
+        if self._is_busy:
+            self._overlap.start(self)
+            return
+        self.append(self.piece)
+        if self._written >= _BYTES_OF_BUSY_FILE and self._overlap.busy_files < _MOST_BUSY_FILES:
+            self._overlap.busy_files += 1
+            self._is_busy = True
 
     def rewrite(self, data: bytes) -> None:
         """Write this in place of all so far. It is for a file, not a stream."""
@@ -108,11 +116,10 @@ class ResultFile:
         self._has_gap = False
         self.write(data)
 
-    def _take(self) -> bytes:
-        data, self._waiting, self._size = b"".join(self._waiting), [], 0
-        return data
-
-    def _append(self, data: bytes) -> None:
+    def append(self, piece: io.BytesIO) -> None:
+        """Write a piece, and leave it empty. Nothing follows one that failed."""
+        size = piece.tell()
+        piece.seek(0)
         if self._has_gap:
             return
         self._has_gap = True  # until this has been written
@@ -120,11 +127,12 @@ class ResultFile:
             if self._file is None:
                 self._file = open(self._draft, "r+b")  # noqa: SIM115  # which fails if the draft was deleted
                 self._file.seek(0, os.SEEK_END)
-            self._file.write(data)
-            self._written += len(data)
+            with piece.getbuffer() as whole, whole[:size] as data:
+                self._file.write(data)
+            self._written += size
             if self.is_stream:
                 self._file.flush()
-            elif self._written < _BYTES_TO_STAY_OPEN:
+            elif not self._is_busy:
                 self._release()
         self._has_gap = False
 
@@ -135,8 +143,9 @@ class ResultFile:
 
     def finish(self) -> None:
         self._overlap.finish()
-        if data := self._take():
-            self._append(data)
+        if self.piece.tell():
+            self.append(self.piece)
+        self.piece = io.BytesIO()
         if not self.is_stream:
             with _naming(self.path):
                 self._release()

@@ -1,5 +1,6 @@
 """The log and the changes file, which are written as the run goes."""
 
+import io
 import math
 import os
 import subprocess
@@ -90,13 +91,15 @@ def test_c_writes_times_and_numbers_as_python_does(time, value, width, digits):
     first_tuple = np.uint64(0x7FFC << 48).view(float)
     stored = first_tuple if isinstance(value, tuple) else value if value == value else math.nan
     rows = np.array([(time, 1, stored, 0, 0, 0)] * 2, ROW)  # the second finds its value's text again
+    text = io.BytesIO()
     writer = _core.LineWriter(1, ((0, b" s(", b" s\n", (b") o ",), (1,), 2),), width, digits, show_time)
     if isinstance(value, tuple):
         shown = f"[{', '.join(f'{item:.6g}' if item == item else '?' for item in value)}]"
     else:
         shown = f"{value:{width}.{digits}f}" if value == value else "?".rjust(width)
     line = f"0 / L / Y / {show_time(time)} s(0)(02) o {shown} s\n"
-    assert writer.lines(rows, [value], {}) == [(0, 2 * line.encode())]
+    writer.write(rows, [value], {}, [text.write])
+    assert text.getvalue() == 2 * line.encode()
 
 
 def test_a_split_log_has_a_file_for_each_receiver():
@@ -119,7 +122,7 @@ def test_the_results_do_not_depend_on_their_batches(monkeypatch):
     assert cdpp(*RUN, "--changes", "at-once", "-lwhole") == 0
     monkeypatch.setattr(changes, "_ROWS_AT_ONCE", 1)
     monkeypatch.setattr(chronicle, "_ROWS_AT_ONCE", 1)
-    for name in ("_BYTES_AT_ONCE", "_BYTES_BEFORE_THREAD", "_BYTES_TO_STAY_OPEN"):
+    for name in ("_SMALL_PIECE", "_LARGE_PIECE", "_BYTES_OF_BUSY_FILE"):
         monkeypatch.setattr(result_files, name, 200)
     assert cdpp(*RUN, "--changes", "piecemeal", "-lpieced") == 0
     assert lines("pieced") == lines("whole")
@@ -129,6 +132,7 @@ def test_the_results_do_not_depend_on_their_batches(monkeypatch):
 @pytest.mark.no_sanitizer
 def test_memory_does_not_grow_with_the_run(monkeypatch):
     monkeypatch.setattr(changes, "_ROWS_AT_ONCE", 4096)
+    monkeypatch.setattr(result_files, "_BYTES_OF_BUSY_FILE", 0)
     write_space("{ 1 - (0,0) } 1 { t }", 20, 20)
 
     def peak(steps):
@@ -139,7 +143,7 @@ def test_memory_does_not_grow_with_the_run(monkeypatch):
         return most
 
     peak(1)
-    assert peak(1000) < 1.3 * peak(100)
+    assert peak(1500) < 1.3 * peak(300)
 
 
 @pytest.mark.parametrize(
@@ -162,7 +166,7 @@ def test_a_failed_run_keeps_its_log_beside_the_good_one(capsys, words):
 
 
 def test_a_full_disk_is_named_and_leaves_the_start_of_the_log(monkeypatch, capsys):
-    monkeypatch.setattr(result_files, "_BYTES_BEFORE_THREAD", 0)
+    monkeypatch.setattr(result_files, "_BYTES_OF_BUSY_FILE", 0)
     write_space("{ 1 - (0,0) } 1 { t }", 20, 20)
     assert cdpp("-t0:0:0:100", "-llog") == 0
     with disk_of(1_000_000):

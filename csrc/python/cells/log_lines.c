@@ -318,30 +318,45 @@ static int append_lines(LineWriter *self, const Py_buffer *rows, PyObject *tuple
     return 0;
 }
 
-/* A new list of the numbers of the files that got lines, each with those lines. */
-static PyObject *lines(LineWriter *self, PyObject *args)
+/* The function must copy the text, which is only lent to it. */
+static int hand_over(ByteVector *text, PyObject *write)
+{
+    PyObject *view = PyMemoryView_FromMemory(text->items, (Py_ssize_t)text->count, PyBUF_READ);
+    if (!view)
+        return -1;
+    PyObject *type, *error, *traceback;
+    int status = discard(PyObject_CallOneArg(write, view));
+    PyErr_Fetch(&type, &error, &traceback);
+    int released = discard(PyObject_CallMethod(view, "release", NULL)); /* a traceback may keep the view */
+    if (status < 0)
+        PyErr_Restore(type, error, traceback);
+    Py_DECREF(view);
+    return status | released;
+}
+
+/* Calls the function of each file that gets lines. */
+static PyObject *write_lines(LineWriter *self, PyObject *args)
 {
     Py_buffer rows;
-    PyObject *tuples, *templates; /* borrowed */
+    PyObject *tuples, *templates, *writers; /* borrowed */
     if (self->busy)
         return none_unless_failed(refuse());
-    if (!PyArg_ParseTuple(args, "y*O!O", &rows, &PyList_Type, &tuples, &templates))
+    if (!PyArg_ParseTuple(args, "y*O!OO", &rows, &PyList_Type, &tuples, &templates, &writers))
         return NULL;
     self->busy = true;
-    PyObject *pieces = append_lines(self, &rows, tuples, templates) < 0 ? NULL : PyList_New(0);
+    int status = append_lines(self, &rows, tuples, templates);
     for (Py_ssize_t file = 0; file < self->file_count; file++) {
         ByteVector *text = &self->texts[file];
-        if (!text->count)
-            continue;
-        PyObject *piece = pieces ? Py_BuildValue("ny#", file, text->items, (Py_ssize_t)text->count) : NULL;
-        if (!piece || PyList_Append(pieces, piece) < 0)
-            Py_CLEAR(pieces);
-        Py_XDECREF(piece);
+        if (status == 0 && text->count) {
+            PyObject *write = PySequence_GetItem(writers, file);
+            status = write ? hand_over(text, write) : -1;
+            Py_XDECREF(write);
+        }
         text->count = 0;
     }
     self->busy = false;
     PyBuffer_Release(&rows);
-    return pieces;
+    return none_unless_failed(status);
 }
 
 /* Making one */
@@ -416,7 +431,7 @@ static void writer_dealloc(LineWriter *self)
 }
 
 static PyMethodDef methods[] = {
-    {"lines", (PyCFunction)lines, METH_VARARGS, NULL},
+    {"write", (PyCFunction)write_lines, METH_VARARGS, NULL},
     {0},
 };
 
