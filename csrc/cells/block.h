@@ -130,6 +130,11 @@ typedef struct Batch {
     int32_t cells[LANES];
 } Batch;
 
+/* The neighbours whose values a program reads, as a part of the block's `sight_steps`. */
+typedef struct Sight {
+    size_t first, count; /* 0 of them if it reads all */
+} Sight;
+
 typedef struct BlockFault {
     const char *problem; /* NULL if the host's own rule failed */
     int64_t cell;
@@ -151,6 +156,13 @@ struct Block {
     VECTOR(Record) records;
     UndoLog undo;
     BlockFault fault;
+
+    /* A cell is at rest if its last evaluation had no effect, and drew on neither time nor chance. It would
+     * do the same again, so it is passed over until a neighbour that its program reads has emitted. */
+    uint64_t *at_rest; /* a set like `owned`, or NULL after a mark or a failure: nothing undoes it */
+    Sight *sights;     /* one for each program */
+    VECTOR(int64_t) sight_steps;
+    uint64_t restless; /* the lanes of the machine's last run that are not at rest */
 
     /* Scratch of a round. */
     size_t margin, set_words;            /* sets have `margin` words more at each end */
@@ -226,6 +238,12 @@ static inline void block_notice(Block *block, NoticeKind kind, uint32_t cell)
         notice->cell = cell;
         notice->time = block->progress.now;
     }
+}
+
+static inline void block_forbid_rest(Block *block)
+{
+    free(block->at_rest);
+    block->at_rest = NULL;
 }
 
 /* block.c */

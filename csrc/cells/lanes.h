@@ -39,6 +39,11 @@ static inline bool is_between(double value, double low, double high)
     return (low <= value) & (value <= high);
 }
 
+INLINED void lanes_fill(size_t width, double *out, double value)
+{
+    EACH_LANE out[i] = value;
+}
+
 INLINED void lanes_load(Cells cells, double *restrict out, const double *restrict plane)
 {
     size_t width = cells.width;

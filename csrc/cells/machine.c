@@ -160,13 +160,14 @@ INLINED int run_each(const Machine *machine, const Instruction *instruction, int
     return 0;
 }
 
-/* The commonest operations get loops of their own. */
+/* The commonest operations get loops of their own. They are also the only ones taken to have no effect. */
 static NEVER_INLINE int run_masked(const Machine *machine, const Instruction *instruction)
 {
-    if (instruction->operation == OP_CALL)
+    if (instruction->operation == OP_CALL && rule_functions[instruction->c].kind != FUNCTION_RANDOM)
         return run_each(machine, instruction, OP_CALL);
     if (instruction->operation == OP_CELLPOS)
         return run_each(machine, instruction, OP_CELLPOS);
+    machine->block->restless |= machine->mask;
     return run_each(machine, instruction, instruction->operation);
 }
 
@@ -184,7 +185,8 @@ static uint64_t unequal_tuples(const Block *block, uint64_t lanes, const double 
 
 /* All lanes at once */
 
-INLINED int refuse_tuples(const Machine *machine, size_t width, const Instruction *instruction)
+WIDE_WHERE_POSSIBLE static int refuse_tuples(const Machine *machine, size_t width,
+                                             const Instruction *instruction)
 {
     const char *kinds = operation_signatures[instruction->operation] + 1;
     int32_t operands[] = {instruction->a, instruction->b, instruction->c};
@@ -217,6 +219,7 @@ INLINED int schedule_changes(const Machine *machine, Cells cells, const Instruct
             changed ^= (uint64_t)numbers_equal(values[i], lane_value(cells, latest, i), tolerance) << i;
         }
     }
+    block->restless |= changed;
     EmissionVector *queued = NULL;
     double delay = 0;
     EACH_MASKED_LANE(changed)
@@ -256,6 +259,7 @@ INLINED int run_lanes(Machine *machine, const Instruction *next, Cells cells)
     double *registers = block->registers;
     size_t width = cells.width;
     bool tuples = block->tuples.slots.count;
+    block->restless = 0;
 #define IN(field) (registers + (size_t)next->field * LANES)
 #define OUT IN(target)
     for (;; next++) {
@@ -263,12 +267,12 @@ INLINED int run_lanes(Machine *machine, const Instruction *next, Cells cells)
             return -1;
         switch (next->operation) {
         case OP_CONSTANT:
-        case OP_TIME: {
-            double *out = OUT;
-            double value = next->operation == OP_TIME ? block->progress.now : layout->constants[next->a];
-            EACH_LANE out[i] = value;
+            lanes_fill(width, OUT, layout->constants[next->a]);
             continue;
-        }
+        case OP_TIME:
+            lanes_fill(width, OUT, block->progress.now);
+            block->restless |= machine->mask;
+            continue;
         case OP_VIEW:
             lanes_load(cells, OUT, block_plane(block, (size_t)next->b) + layout->steps[next->a]);
             continue;

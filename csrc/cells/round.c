@@ -283,23 +283,27 @@ static void wake_by_emitter(Block *block)
     block->woken = woken;
 }
 
-/* Whether each of the LANES cells from `first` on has emitted. It counts the margin. */
-static inline uint64_t emitted_from(const uint64_t *emitted, size_t first)
+/* The cells of a word of a set that see an emitter at one of these steps. */
+static inline uint64_t seeing_emitters(const Block *block, size_t word, const int64_t *steps, size_t count)
 {
-    const uint64_t *seen = emitted + first / LANES;
-    return seen[0] >> first % LANES | seen[1] << 1 << (LANES - 1 - first % LANES);
+    uint64_t found = 0;
+    for (size_t n = 0; n < count; n++) {
+        size_t first = (size_t)((int64_t)word * LANES + steps[n]);
+        const uint64_t *seen = block->emitted.words + first / LANES;
+        found |= seen[0] >> first % LANES | seen[1] << 1 << (LANES - 1 - first % LANES);
+    }
+    return found;
 }
 
-/* In a box this small, starting a vectorised loop for each neighbour takes longer than the work. */
+/* In a small box, starting a vectorised loop for each neighbour takes longer than the work. */
 static void wake_by_word(Block *block)
 {
-    const int64_t *steps = block->layout.steps, *end = steps + block->layout.neighbours;
-    for (size_t word = block->margin; word < block->set_words - block->margin; word++) {
-        uint64_t woken = 0;
-        for (const int64_t *step = steps; block->owned[word] && step < end; step++)
-            woken |= emitted_from(block->emitted.words, (size_t)((int64_t)word * LANES + *step));
-        set_add_word(&block->woken, word, woken & block->owned[word]);
-    }
+    const Layout *layout = &block->layout;
+    for (size_t word = block->margin; word < block->set_words - block->margin; word++)
+        if (block->owned[word])
+            set_add_word(&block->woken, word,
+                         seeing_emitters(block, word, layout->steps, layout->neighbours) &
+                             block->owned[word]);
 }
 
 static void wake_by_sweep(Block *block)
@@ -320,12 +324,10 @@ static void wake(Block *block)
 {
     if (block->layout.size < SMALL_BOX) {
         wake_by_word(block);
-        set_clear(&block->emitted);
         return;
     }
     bool sweeps = is_well_filled(&block->emitted, block->set_words);
     (sweeps ? wake_by_sweep : wake_by_emitter)(block);
-    set_clear(&block->emitted);
     if (sweeps || is_well_filled(&block->woken, block->set_words))
         set_tidy(&block->woken, block->set_words);
 }
@@ -343,6 +345,31 @@ int block_result(Block *block, Emission result, double delay, int32_t origin)
     return is_same ? 0 : queue_add(block, result, delay, origin);
 }
 
+static inline void remove_cell(const Block *block, uint64_t *words, uint32_t cell)
+{
+    words[block->margin + cell / LANES] &= ~((uint64_t)1 << cell % LANES);
+}
+
+/* Only a program that reads some of its neighbours gains by that. */
+static inline bool can_rest(const Block *block, uint32_t program)
+{
+    return block->at_rest && block->sights[program].count;
+}
+
+/* Returns those of the woken cells of a word that must evaluate. They are at rest unless that shows
+ * otherwise. */
+static inline uint64_t leave_resting(Block *block, uint32_t program, size_t word, uint64_t woken)
+{
+    Sight sight = block->sights[program];
+    uint64_t resting = woken & block->at_rest[word];
+    block->at_rest[word] |= woken;
+    if (!resting)
+        return woken;
+    resting &= ~seeing_emitters(block, word, block->sight_steps.items + sight.first, sight.count);
+    block->progress.evaluations += count_bits(resting);
+    return woken & ~resting;
+}
+
 static inline int flush(Block *block, uint32_t program)
 {
     Batch *batch = &block->batches[program];
@@ -350,6 +377,8 @@ static inline int flush(Block *block, uint32_t program)
         return 0;
     block->progress.evaluations += batch->count;
     int status = machine_run(block, program, batch);
+    for (uint64_t lanes = can_rest(block, program) ? block->restless : 0; lanes; lanes &= lanes - 1)
+        remove_cell(block, block->at_rest, (uint32_t)batch->cells[lowest_bit(lanes)]);
     batch->count = 0;
     return status;
 }
@@ -357,10 +386,16 @@ static inline int flush(Block *block, uint32_t program)
 /* Evaluates cells of one word, which all have this program, or adds them to its batch. */
 static inline int enlist(Block *block, uint32_t program, int32_t first, uint64_t bits)
 {
+    size_t word = block->margin + (size_t)first / LANES;
+    if (can_rest(block, program))
+        bits = leave_resting(block, program, word, bits);
     int woken = first >= block->first_stretch && first <= block->last_stretch ? count_bits(bits) : 0;
     if (woken >= WORTH_A_STRETCH) {
         block->progress.evaluations += woken;
-        return machine_run_stretch(block, program, first, bits);
+        int status = machine_run_stretch(block, program, first, bits);
+        if (can_rest(block, program))
+            block->at_rest[word] &= ~block->restless;
+        return status;
     }
     Batch *batch = &block->batches[program];
     int32_t count = batch->count;
@@ -401,6 +436,7 @@ static int evaluate_woken(Block *block)
             bits &= ~alike;
         }
     }
+    set_clear(&block->emitted);
     set_clear(&block->woken);
     for (uint32_t program = 1; program <= block->layout.programs; program++)
         if (flush(block, program) < 0)
@@ -461,7 +497,9 @@ static int take_inputs(Block *block, const Arrival *first, const Arrival *end)
             return block_fail(block, "several inputs", first->cell, -1, 0);
         block_notice(block, NOTICE_SEVERAL_INPUTS, first->cell);
     }
-    block->woken.words[block->margin + first->cell / LANES] &= ~((uint64_t)1 << first->cell % LANES);
+    remove_cell(block, block->woken.words, first->cell);
+    if (block->at_rest)
+        remove_cell(block, block->at_rest, first->cell);
     block->progress.evaluations++;
     if (!first->program)
         return block_result(block, (Emission){first->cell, 0, first->value}, block->layout.default_delay, -1);
@@ -533,6 +571,7 @@ int block_round(Block *block, double now, bool emits)
     block_collect_tuples(block);
     return 0;
 failed:
+    block_forbid_rest(block);
     block_abandon_round(block);
     return -1;
 }
