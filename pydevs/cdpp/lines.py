@@ -11,7 +11,7 @@ from pydevs.cdpp.result_files import ResultFile
 from pydevs.cdpp.words import NumberFormat, show_time
 from pydevs.cells.reports import Batch
 
-_ROWS_AT_ONCE = 1 << 15
+_ROWS_AT_ONCE = 1 << 11  # so that their text stays in the processor's cache
 
 _Key = tuple[int, int, int]  # the source, cell and port of a row
 

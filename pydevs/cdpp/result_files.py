@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 STANDARD_OUTPUT = "-"
 FAILED = ".failed"
-_SMALL_PIECE, _LARGE_PIECE = 1 << 18, 1 << 21
+_SMALL_PIECE, _LARGE_PIECE = 1 << 18, 1 << 22
 # A split log can have thousands of files. Only a few that have got this much stay open, with large pieces.
 _BYTES_OF_BUSY_FILE, _MOST_BUSY_FILES = 1 << 23, 8
 

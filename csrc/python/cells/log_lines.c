@@ -199,17 +199,22 @@ static NEVER_INLINE int write_value(LineWriter *self, double value, PyObject *tu
     return status;
 }
 
+static inline KnownValue *known_value(LineWriter *self, double value)
+{
+    uint64_t bits = bits_of(value);
+    return &self->values[((bits ^ bits >> 32) * 0x9E3779B97F4A7C15 >> 56) % KNOWN_VALUES];
+}
+
 /* The text lasts until the next call, and can be read as a piece. */
 static inline int show_value(LineWriter *self, double value, PyObject *tuples, Text *text)
 {
-    uint64_t bits = bits_of(value);
-    KnownValue *known = &self->values[((bits ^ bits >> 32) * 0x9E3779B97F4A7C15 >> 56) % KNOWN_VALUES];
+    KnownValue *known = known_value(self, value);
     *text = (Text){known->text, known->size};
-    return known->bits == bits && known->size ? 0 : write_value(self, value, tuples, known, text);
+    return known->bits == bits_of(value) && known->size ? 0 : write_value(self, value, tuples, known, text);
 }
 
 /* The text between the time and the value. */
-static NEVER_INLINE char *put_cell(char *out, SpaceForm *form, uint32_t cell, int32_t port, KnownCell *known)
+static inline char *put_cell(char *out, SpaceForm *form, uint32_t cell, int32_t port, KnownCell *known)
 {
     const char *start = out;
     if (cell - form->row_start >= form->row_length)
@@ -225,29 +230,64 @@ static NEVER_INLINE char *put_cell(char *out, SpaceForm *form, uint32_t cell, in
     return out;
 }
 
-static inline int append_emission(LineWriter *self, SpaceForm *form, const ReportRow *row, PyObject *tuples)
+static inline KnownCell *known_cell(LineWriter *self, uint64_t serial, size_t ports, int32_t port)
+{
+    return &self->cells[(serial * ports + (size_t)port) % KNOWN_CELLS];
+}
+
+/* Appends the line of any emission, and keeps its texts. */
+static int append_emission(LineWriter *self, SpaceForm *form, const ReportRow *row, PyObject *tuples)
 {
     Text value;
     ByteVector *text = &self->texts[form->file];
-    if (UNLIKELY(row->port >= PyTuple_GET_SIZE(form->ports)))
+    size_t ports = (size_t)PyTuple_GET_SIZE(form->ports);
+    if (UNLIKELY((size_t)row->port >= ports))
         return refuse();
     if (UNLIKELY(show_value(self, row->value, tuples, &value) < 0))
         return -1;
     if (VECTOR_RESERVE(*text, text->count + form->room + (size_t)value.size) < 0)
         return no_memory();
-    uint64_t serial = form->first_serial + row->cell,
-             place = serial * PyTuple_GET_SIZE(form->ports) + row->port;
-    KnownCell *known = &self->cells[place % KNOWN_CELLS];
+    /* The cells of a large space would only push each other out. */
+    KnownCell *known =
+        row->cell < KNOWN_CELLS ? known_cell(self, form->first_serial + row->cell, ports, row->port) : NULL;
     char *start = text->items, *out = put_piece(start + text->count, self->head, self->head_size, PIECE);
-    if (known->serial == serial && known->port == row->port && known->size)
-        out = put_piece(out, known->text, known->size, sizeof known->text);
-    else /* the cells of a large space would only push each other out */
-        out = put_cell(out, form, row->cell, row->port, row->cell < KNOWN_CELLS ? known : NULL);
-    out = put_piece(out, value.start, value.size, PIECE);
-    out = put_piece(out, form->ending.size <= PIECE ? form->ending_piece : form->ending.start,
-                    form->ending.size, PIECE);
-    text->count = (size_t)(out - start);
+    out = put_cell(out, form, row->cell, row->port, known);
+    text->count = (size_t)(put(put_piece(out, value.start, value.size, PIECE), form->ending) - start);
     return 0;
+}
+
+/* Appends the lines of the rows from `row` on, as long as all their texts are at hand. Returns the next row.
+ */
+static inline const ReportRow *append_known(LineWriter *self, const SpaceForm *form, const ReportRow *row,
+                                            const ReportRow *end)
+{
+    enum { LONGEST_LINE = 5 * PIECE };
+    ByteVector *text = &self->texts[form->file];
+    const Py_ssize_t head_size = self->head_size, ending_size = form->ending.size;
+    if (head_size > PIECE || ending_size > PIECE || text->capacity < LONGEST_LINE)
+        return row;
+    char head[PIECE], ending[PIECE], *out = text->items + text->count;
+    const char *last_start = text->items + text->capacity - LONGEST_LINE;
+    memcpy(head, self->head, PIECE);
+    memcpy(ending, form->ending_piece, PIECE);
+    const uint64_t first_serial = form->first_serial, time = bits_of(row->time);
+    const int64_t source = row->source;
+    const size_t ports = (size_t)PyTuple_GET_SIZE(form->ports);
+    for (; row < end && bits_of(row->time) == time && row->source == source && out <= last_start; row++) {
+        const KnownCell *cell = known_cell(self, first_serial + row->cell, ports, row->port);
+        const KnownValue *value = known_value(self, row->value);
+        Py_ssize_t cell_size = cell->size, value_size = value->size;
+        if (cell->serial != first_serial + row->cell || cell->port != row->port || !cell_size ||
+            value->bits != bits_of(row->value) || !value_size)
+            break;
+        memcpy(out, head, PIECE);
+        memcpy(out += head_size, cell->text, sizeof cell->text);
+        memcpy(out += cell_size, value->text, PIECE);
+        memcpy(out += value_size, ending, PIECE);
+        out += ending_size;
+    }
+    text->count = (size_t)(out - text->items);
+    return row;
 }
 
 /* Whether all items from `first` on are bytes. */
@@ -304,15 +344,23 @@ static NEVER_INLINE int append_message(LineWriter *self, const ReportRow *row, P
 
 static int append_lines(LineWriter *self, const Py_buffer *rows, PyObject *tuples, PyObject *templates)
 {
-    for (size_t i = 0; i < (size_t)rows->len / sizeof(ReportRow); i++) {
-        ReportRow row;
-        memcpy(&row, (const char *)rows->buf + i * sizeof row, sizeof row);
-        bool is_emission = row.port >= 0 && row.source >= 0 && row.source < self->space_count;
-        if (is_emission && self->forms[row.source].file < 0)
+    if (rows->len && (uintptr_t)rows->buf % _Alignof(ReportRow))
+        return refuse();
+    const ReportRow *row = rows->buf, *end = row + (size_t)rows->len / sizeof *row;
+    while (row < end) {
+        bool is_emission = row->port >= 0 && row->source >= 0 && row->source < self->space_count;
+        SpaceForm *form = is_emission ? &self->forms[row->source] : NULL;
+        if (form && form->file < 0) {
+            row++;
             continue;
-        if ((row.time != self->time && choose_time(self, row.time) < 0) ||
-            (is_emission ? append_emission(self, &self->forms[row.source], &row, tuples)
-                         : append_message(self, &row, tuples, templates)) < 0)
+        }
+        if (row->time != self->time && choose_time(self, row->time) < 0)
+            return -1;
+        const ReportRow *next = form && row->cell < KNOWN_CELLS ? append_known(self, form, row, end) : row;
+        if (next > row)
+            row = next;
+        else if ((form ? append_emission(self, form, row++, tuples)
+                       : append_message(self, row++, tuples, templates)) < 0)
             return -1;
     }
     return 0;
