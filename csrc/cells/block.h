@@ -288,15 +288,18 @@ static inline int queue_add(Block *block, Emission emission, double delay, int32
     return VECTOR_PUSH(run->emissions, emission) < 0 ? block_no_memory(block) : 0;
 }
 
-/* round.c */
+/* emitting.c */
 
 double block_next_time(const Block *block);
 /* Appends what the cells with this flag are about to emit, and with CELL_LINKED all that `send` left. */
 int block_due(Block *block, CellFlag flag, EmissionVector *found);
-/* Notes an input for the next round. */
-int block_receive(Block *block, Arrival arrival);
 /* Shows a value in every place of the box that stands for this position, and wakes those who see it. */
 int block_show_images(Block *block, const int64_t *position, uint32_t port, double value);
+
+/* round.c */
+
+/* Notes an input for the next round. */
+int block_receive(Block *block, Arrival arrival);
 /* One round: the due cells emit, if `emits`, and then all cells that received anything evaluate. */
 int block_round(Block *block, double now, bool emits);
 /* Forgets the inputs and the woken cells of a round that will not be finished. */

@@ -10,7 +10,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cached_property
 
 from pydevs.cdpp.chronicle import Chronicle
 from pydevs.cdpp.experiment import Event, Experiment, read_events
@@ -19,7 +19,7 @@ from pydevs.cdpp.lines import Lines
 from pydevs.cdpp.loader import Model, read_model
 from pydevs.cdpp.log import Log
 from pydevs.cdpp.result_files import ResultFiles
-from pydevs.cdpp.words import TIME_FORM, NumberFormat, read_time, show_time
+from pydevs.cdpp.words import NumberFormat, show_time, time_option
 from pydevs.modelling.model import INFINITY
 from pydevs.simulator import Simulator
 from pydevs.support.errors import DEVSException, warn
@@ -33,12 +33,13 @@ def main(options: argparse.Namespace, ranks: int) -> int:
     check_options(options)
     if others := sorted(set(options.kinds.upper()) - set("XY")):
         warn(f"the log has only X and Y messages, so {', '.join(others)} in -L adds nothing")
-    stop, numbers = _stop_time(options.stop), _number_format(options.width)
+    stop, numbers = time_option("-t", options.stop, INFINITY), _number_format(options.width)
     if options.seed is None:
         options.seed = int.from_bytes(os.urandom(8), "little")  # the scout needs the same numbers
     files = Files(options.model)
     top = read_for_run(files, options)
-    events = [] if options.events is None else read_events(files.given(options.events, "the events"), top)
+    events = read_given_events(files, options, top)
+    experiment = Experiment(top, events)
     if options.partition is not None:
         partition = files.given(options.partition, "the partition")
         if ranks > 1:
@@ -46,7 +47,6 @@ def main(options: argparse.Namespace, ranks: int) -> int:
 
             place(top.components, partition)
 
-    experiment = Experiment(top, events)
     with ResultFiles(files.paths) as results:
         out, log, changes = results.open(options.out), None, None
         if options.log is not None:
@@ -55,7 +55,7 @@ def main(options: argparse.Namespace, ranks: int) -> int:
             from pydevs.cdpp.changes import Changes
 
             changes = Changes(top, results.open(options.changes))
-        scout = _Scout(partial(read_for_run, files, options), events, options)
+        scout = _Scout(lambda: Experiment(read_for_run(files, options), events), options)
         chronicle = Chronicle(top, Lines(experiment, out, log, numbers), changes, scout.check_instant)
         with chronicle.listening(on_ranks=ranks > 1):
             simulator = make_simulator(experiment, options)
@@ -65,9 +65,7 @@ def main(options: argparse.Namespace, ranks: int) -> int:
                 simulator.setRanks(options.ranks)
             _run(simulator, chronicle, results)
 
-    for space in top.spaces.values():
-        for notice in space.notices():
-            warn(notice)
+    tell_notices(top)
     if options.shows_time:
         print(show_time(simulator.time), file=sys.stderr)
     return 0
@@ -85,13 +83,6 @@ def _run(simulator: Simulator, chronicle: Chronicle, results: ResultFiles) -> No
             more = f" and {len(kept) - 3} more files" if len(kept) > 3 else ""
             vars(error)["kept"] = f"what was written so far is in {', '.join(kept[:3])}{more}"
         raise
-
-
-def _stop_time(text: str | None) -> float:
-    time = INFINITY if text is None else read_time(text)
-    if time is None:
-        raise DEVSException(f"-t takes {TIME_FORM}, not {text!r}")
-    return time
 
 
 def _number_format(text: str) -> NumberFormat:
@@ -122,6 +113,10 @@ def read_for_run(files: Files, options: argparse.Namespace) -> Model:
     )
 
 
+def read_given_events(files: Files, options: argparse.Namespace, top: Model) -> list[Event]:
+    return [] if options.events is None else read_events(files.given(options.events, "the events"), top)
+
+
 def make_simulator(experiment: Experiment, options: argparse.Namespace) -> Simulator:
     spaces = experiment.top.spaces.values()
     for space in spaces:
@@ -132,16 +127,22 @@ def make_simulator(experiment: Experiment, options: argparse.Namespace) -> Simul
     return simulator
 
 
+def tell_notices(top: Model) -> None:
+    for space in top.spaces.values():
+        for notice in space.notices():
+            warn(notice)
+
+
 class _Scout:
     """A twin of the run that writes nothing. It goes ahead through a long instant, to see if that ends."""
 
-    def __init__(self, read: Callable[[], Model], events: list[Event], options: argparse.Namespace) -> None:
-        self._read, self._events, self._options = read, events, options
+    def __init__(self, read: Callable[[], Experiment], options: argparse.Namespace) -> None:
+        self._read, self._options = read, options
         self._has_failed = False
 
     @cached_property
     def _twin(self) -> Simulator:
-        return make_simulator(Experiment(self._read(), self._events), self._options)
+        return make_simulator(self._read(), self._options)
 
     def check_instant(self, time: float) -> None:
         if self._has_failed:

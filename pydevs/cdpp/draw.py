@@ -15,17 +15,17 @@ from typing import Any
 import numpy as np
 
 from pydevs.cdpp.colouring import choose_colours
-from pydevs.cdpp.command import check_options, make_simulator, read_for_run
-from pydevs.cdpp.experiment import Experiment, read_events
+from pydevs.cdpp.command import check_options, make_simulator, read_for_run, read_given_events, tell_notices
+from pydevs.cdpp.experiment import Experiment
 from pydevs.cdpp.files import Files
 from pydevs.cdpp.image_files import open_images
 from pydevs.cdpp.log_reading import LogReader
 from pydevs.cdpp.painter import Painter
-from pydevs.cdpp.replay import Emissions, Frame, Replay, interval_option, items_of, time_option
+from pydevs.cdpp.replay import Emissions, Frame, Replay, interval_option, items_of
 from pydevs.cdpp.result_files import ResultFiles
 from pydevs.cdpp.spool import Spool
 from pydevs.cdpp.subject import Subject, choose_port, choose_space, subject_of_log, subject_of_model
-from pydevs.cdpp.words import is_inside, show_time
+from pydevs.cdpp.words import is_inside, show_time, time_option
 from pydevs.cells.neighbourhoods import Position
 from pydevs.cells.palettes import read_palette
 from pydevs.cells.reports import Batch, Tuples
@@ -179,8 +179,8 @@ class _Run:
         check_options(options)
         files = Files(options.model)
         top = read_for_run(files, options)
-        events = [] if options.events is None else read_events(files.given(options.events, "the events"), top)
-        self._experiment, self._options, self.paths = Experiment(top, events), options, files.paths
+        self._experiment = Experiment(top, read_given_events(files, options, top))
+        self._options, self.paths = options, files.paths
         self._space = space = top.spaces[choose_space(options.space, top.spaces, files.model.name)]
         port = choose_port(options.port, space.design.names.ports, space.name)
         self.subject = Subject(space.name, port, space.getPortValues(port))
@@ -202,6 +202,4 @@ class _Run:
         for block in space.blocks:
             hear(space.name, *block.state.take_report())
         camera.end()
-        for each in self._experiment.top.spaces.values():
-            for notice in each.notices():
-                warn(notice)
+        tell_notices(self._experiment.top)

@@ -10,10 +10,10 @@ import numpy as np
 from pydevs import _core
 from pydevs.cdpp.files import Files
 from pydevs.cdpp.log_reading import LogReader
-from pydevs.cdpp.replay import Frame, Replay, as_singles, interval_option, items_of, time_option
+from pydevs.cdpp.replay import Frame, Replay, as_singles, interval_option, items_of
 from pydevs.cdpp.result_files import STANDARD_OUTPUT, ResultFiles
 from pydevs.cdpp.subject import subject_of_log, subject_of_model
-from pydevs.cdpp.words import show_time
+from pydevs.cdpp.words import show_time, time_option
 from pydevs.cells.box import Array
 from pydevs.cells.neighbourhoods import Position, show_position
 from pydevs.support.errors import DEVSException, warn

@@ -94,7 +94,7 @@ class Log:
         return [self._main, *(file for _, file in self._parts.values())]
 
     def form_of(self, space: CellSpace) -> tuple[Any, ...]:
-        """What a `_core.LineWriter` needs for the Y lines of a space's cells, with their file or None first."""
+        """What a `_core.LineWriter` needs for the Y lines of cells. The first item is their file, or None."""
         shown, serial = len(space.design.names.ports), self._serials[space.name]
         names = [f"out_{name}" if 0 < i < shown else name for i, name in enumerate(space.design.output_names)]
         return (

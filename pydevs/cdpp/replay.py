@@ -9,13 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pydevs.cdpp.words import TIME_FORM, read_time
+from pydevs.cdpp.spool import LARGEST
+from pydevs.cdpp.words import DECIMALS_OF_TIME, time_option
 from pydevs.cells.box import Array
 from pydevs.cells.reports import Batch
 from pydevs.support.errors import DEVSException
-
-_DECIMALS_OF_TIME = 6  # as in the log
-_LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 
 class Emissions(NamedTuple):
@@ -30,7 +28,7 @@ class Emissions(NamedTuple):
     def of(cls, batch: Batch) -> Emissions:
         rows = batch.rows
         return cls(
-            rows["time"].round(_DECIMALS_OF_TIME), rows["cell"].astype(np.intp), batch.values(), rows["age"]
+            rows["time"].round(DECIMALS_OF_TIME), rows["cell"].astype(np.intp), batch.values(), rows["age"]
         )
 
     def where(self, wanted: Array | slice) -> Emissions:
@@ -41,13 +39,6 @@ class Frame(NamedTuple):
     time: float
     values: Array  # valid only until the next frame is asked for
     next_line: int  # that of the first later emission, or 0
-
-
-def time_option(flag: str, text: str | None, default: float) -> float:
-    time = default if text is None else read_time(text)
-    if time is None:
-        raise DEVSException(f"{flag} takes {TIME_FORM}, not {text!r}")
-    return round(time, _DECIMALS_OF_TIME)
 
 
 def interval_option(text: str | None) -> float | None:
@@ -64,7 +55,7 @@ def as_singles(values: Array) -> Array:
         rounded[is_number] = as_singles(values[is_number].astype(float))
         return rounded
     with np.errstate(over="ignore", invalid="ignore"):
-        is_beyond = (abs(values) > _LARGEST_SINGLE) & (abs(values) < sys.float_info.max)
+        is_beyond = (abs(values) > LARGEST) & (abs(values) < sys.float_info.max)
         return np.where(is_beyond, values, values.astype(np.float32))
 
 
@@ -100,7 +91,7 @@ class Replay:
             if self._interval is None:
                 self._due = float(times[end])
             else:
-                self._due = round(self._start + self._count * self._interval, _DECIMALS_OF_TIME)
+                self._due = round(self._start + self._count * self._interval, DECIMALS_OF_TIME)
 
     def last(self) -> Frame:
         """The first frame that shows all the emissions so far."""

@@ -26,6 +26,7 @@ _POSITION = re.compile(r"[^(]*\((\s*[-+]?[0-9]+\s*(?:,\s*[-+]?[0-9]+\s*)*)(?:,\s
 _LOOSE_POSITION = re.compile(r"[^(]*\(([^)]*?),?\)")
 _TIME_FIELDS = (3_600_000, 60_000, 1_000, 1, 1)
 TIME_FORM = "a time, hours:minutes:seconds:milliseconds"
+DECIMALS_OF_TIME = 6  # as in the log
 
 
 def read_time(text: str) -> float | None:
@@ -36,6 +37,13 @@ def read_time(text: str) -> float | None:
         if fields is None
         else sum(float(field or 0) * unit for field, unit in zip(fields.groups(), _TIME_FIELDS, strict=True))
     )
+
+
+def time_option(flag: str, text: str | None, default: float) -> float:
+    time = default if text is None else read_time(text)
+    if time is None:
+        raise DEVSException(f"{flag} takes {TIME_FORM}, not {text!r}")
+    return round(time, DECIMALS_OF_TIME)
 
 
 def show_time(time: float) -> str:

@@ -18,9 +18,10 @@ from pydevs.support.text_files import line_error, read_text
 WHITE = (255, 255, 255)
 _HEADER = "validsavedfile"
 _NUMBER = r"[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf(?:inity)?)"
-_COLOUR = re.compile(r"([0-9]{1,9})[\s,;]+([0-9]{1,9})[\s,;]+([0-9]{1,9})")
-_RANGE = re.compile(rf"({_NUMBER})\s*[,;\s]\s*({_NUMBER})")
-_BAND = re.compile(rf"\[\s*{_RANGE.pattern}\s*\][\s,;]*{_COLOUR.pattern}")
+# These are compiled when first used, since every cell space imports this module.
+_COLOUR = r"([0-9]{1,9})[\s,;]+([0-9]{1,9})[\s,;]+([0-9]{1,9})"
+_RANGE = rf"({_NUMBER})\s*[,;\s]\s*({_NUMBER})"
+_BAND = rf"\[\s*{_RANGE}\s*\][\s,;]*{_COLOUR}"
 
 
 class Band(NamedTuple):
@@ -106,11 +107,11 @@ def read_palette(path: str | os.PathLike[str]) -> Palette:
         text = re.split("[%#\x1a]", line)[0].strip().strip(",;").lower()
         if text == _HEADER:
             has_lists = True
-        elif not has_lists and (found := _BAND.fullmatch(text)):
+        elif not has_lists and (found := re.fullmatch(_BAND, text)):
             ranges.append((number, found.groups()[:2]))
             colours.append((number, found.groups()[2:]))
-        elif has_lists and (found := _RANGE.fullmatch(text) or _COLOUR.fullmatch(text)):
-            (ranges if found.re is _RANGE else colours).append((number, found.groups()))
+        elif has_lists and (found := re.fullmatch(_RANGE, text) or re.fullmatch(_COLOUR, text)):
+            (ranges if found.re.pattern == _RANGE else colours).append((number, found.groups()))
         elif text:
             form = "'red,green,blue' or 'low,high'" if has_lists else "'[low;high] red green blue'"
             raise line_error(name, number, f"expected {form}, with decimal points, not {quote(line.strip())}")

@@ -8,7 +8,7 @@ import gc
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -47,6 +47,11 @@ class _WithoutEffect(argparse.Action):
         vars(options).setdefault("remarks", []).append(f"{flag} has no effect here: {self.help}")
 
 
+def _spare_numpy_its_threads() -> None:
+    """They would be idle, and starting them takes time. This works only before numpy is imported."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 @contextmanager
 def reporting(command: str, options: argparse.Namespace) -> Iterator[None]:
     """Within this, warnings and errors are lines that name the command, and an error ends the process."""
@@ -54,9 +59,8 @@ def reporting(command: str, options: argparse.Namespace) -> Iterator[None]:
     def say(text: object) -> None:
         print(f"pydevs {command}: {text}", file=sys.stderr)
 
-    # Most of a short run is start-up, which numpy's idle threads and the collector would each lengthen.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    thresholds = gc.get_threshold()
+    _spare_numpy_its_threads()
+    thresholds = gc.get_threshold()  # most of a short run is start-up, which the collector would lengthen
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     try:
@@ -82,8 +86,19 @@ def reporting(command: str, options: argparse.Namespace) -> Iterator[None]:
         gc.set_threshold(*thresholds)
 
 
-def shrinking(text: str) -> float:
+def _shrinking(text: str) -> float:
     return -float(text)
+
+
+def add_flags_of_model(add: Callable[..., object]) -> None:
+    """Those that decide what a run does."""
+    add("-e", dest="events", help="the .ev file of external events")
+    add("-q", dest="quantum", type=float, help="the quantum of all cells")
+    add("-y", dest="drift", type=_shrinking, metavar="RATIO", help="a cell's quantum shrinks while it rests")
+    add("-Y", dest="drift", type=float, metavar="RATIO", help="a cell's quantum grows while it rests")
+    add("-d", dest="tolerance", type=float, default=1e-8, help="how close equal numbers are (1e-8)")
+    add("--seed", type=int, metavar="N", help="make random numbers the same in each run")
+    add("--zero-time-limit", type=int, metavar="N", help="the most rounds in one instant")
 
 
 def add_command(commands: Any) -> None:
@@ -98,31 +113,25 @@ def add_command(commands: Any) -> None:
     parser.register("action", None, First)
     add = parser.add_argument
     add("-m", dest="model", default="model.ma", help="the .ma file (model.ma)")
-    add("-e", dest="events", help="the .ev file of external events")
+    add_flags_of_model(add)
     add("-t", dest="stop", help="the stop time; by default, run until nothing is scheduled")
     add("-o", dest="out", nargs="?", default="-", const="-", help="the file for values that leave the model")
     add("-l", dest="log", nargs="?", const="-", help="the file for the log of Y and X messages")
     add("-L", dest="kinds", default="XY", help="the kinds of message to log")
-    add("-q", dest="quantum", type=float, help="the quantum of all cells")
-    add("-y", dest="drift", type=shrinking, metavar="RATIO", help="a cell's quantum shrinks while it rests")
-    add("-Y", dest="drift", type=float, metavar="RATIO", help="a cell's quantum grows while it rests")
-    add("-d", dest="tolerance", type=float, default=1e-8, help="how close equal numbers are (1e-8)")
     add("-w", dest="width", default="12-5", metavar="WIDTH-DIGITS", help="how numbers are written (12-5)")
     add("-s", dest="shows_time", action="store_true", help="show the time at which the run ends")
     add("-P", dest="partition", help="the .par file that places cells and atomics on ranks")
     add("--split-log", action="store_true", help="make the log an index of LOG01 and so on, as CD++ 4.1 does")
     add("--changes", metavar="FILE", help="the CSV file for each change of a cell")
-    add("--seed", type=int, metavar="N", help="make random numbers the same in each run")
     add("--ranks", type=int, metavar="N", help="run on that many local processes, without mpiexec")
     add("--synchronization", choices=("conservative", "optimistic"), default="conservative", help="of ranks")
-    add("--zero-time-limit", type=int, metavar="N", help="the most rounds in one instant")
     ignored = parser.add_argument_group("CD++'s flags that have no effect here")
     for flag, reason in _WITHOUT_EFFECT.items():
         ignored.add_argument(flag, nargs="?", action=_WithoutEffect, metavar="FILE", help=reason)
 
 
 def _run(options: argparse.Namespace) -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _spare_numpy_its_threads()
     cluster = launch.join()  # only rank 0 reads the files
     with reporting("cdpp", options):
         from pydevs.cdpp import command

@@ -6,7 +6,7 @@ import argparse
 from collections.abc import Callable
 from typing import Any
 
-from pydevs.cli.cdpp import First, reporting, shrinking
+from pydevs.cli.cdpp import First, add_flags_of_model, reporting
 from pydevs.support.errors import warn
 
 _TIMES = "Times are hours:minutes:seconds:milliseconds. Of a repeated flag, the first counts."
@@ -83,14 +83,7 @@ def _add_draw(commands: Any) -> None:
     add("--scale", type=_at_least(1), metavar="PIXELS", help="the side of a cell")
     add("--fps", type=float, default=10, help="frames a second (10)")
     add("--most", type=_at_least(1), default=1000, metavar="N", help="the most frames (1000)")
-    add = parser.add_argument_group("for running a model, as with pydevs cdpp").add_argument
-    add("-e", dest="events", help="the .ev file of external events")
-    add("-q", dest="quantum", type=float, help="the quantum of all cells")
-    add("-y", dest="drift", type=shrinking, metavar="RATIO", help="a cell's quantum shrinks while it rests")
-    add("-Y", dest="drift", type=float, metavar="RATIO", help="a cell's quantum grows while it rests")
-    add("-d", dest="tolerance", type=float, default=1e-8, help="how close equal numbers are (1e-8)")
-    add("--seed", type=int, metavar="N", help="make random numbers the same in each run")
-    add("--zero-time-limit", type=int, metavar="N", help="the most rounds in one instant")
+    add_flags_of_model(parser.add_argument_group("for running a model, as with pydevs cdpp").add_argument)
 
 
 def _drawlog(options: argparse.Namespace) -> None:

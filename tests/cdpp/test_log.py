@@ -102,6 +102,31 @@ def test_c_writes_times_and_numbers_as_python_does(time, value, width, digits):
     assert text.getvalue() == 2 * line.encode()
 
 
+@pytest.mark.parametrize(
+    ("name", "width", "step"), [("s", 12, 1), ("s" * 70, 12, 1), ("s", 40, 1), ("s", 12, 2**50)]
+)
+def test_lines_whose_parts_are_long(name, width, step):
+    write_space(f"{{ 1 - (0,0) }} {step} {{ t }}", 2, 3)
+    for old in ("components : s", "[s]", "neighbors : s("):
+        edit("model.ma", old, f"{old.rpartition('s')[0]}{name}{old.rpartition('s')[2]}")
+    assert cdpp(f"-t0:0:0:{3 * step}", "-llog", f"-w{width}-5") == 0
+    assert lines("log") == [
+        f"0 / L / Y / {show_time(turn * step)} / {name}({cell // 3},{cell % 3})({cell + 2:02}) / out / "
+        f"{turn % 2:{width}.5f} / {name}(01)"
+        for turn in range(4)
+        for cell in range(6)
+    ]
+
+
+def test_a_message_stands_before_the_rounds_that_it_causes():
+    write_space("{ (0,0) } 1 { t }", 1, 2)
+    edit("model.ma", "components : s", "components : s g@Generator\nlink : out@g in@s")
+    edit("model.ma", "defaultDelayTime : 1", "defaultDelayTime : 0\nin : in\nlink : in in@s(0,1)")
+    edit("model.ma", "[rules]", "[g]\ndistribution : constant\nvalue : 1\n[rules]")
+    assert cdpp("-t0:0:1:0", "-llog", "-LY") == 0
+    assert [line.split(" / ")[4] for line in lines("log") if ":01:000" in line] == ["g(04)", "s(0,1)(03)"]
+
+
 def test_a_split_log_has_a_file_for_each_receiver():
     assert cdpp(*RUN, "-lwhole") == cdpp(*RUN, "-llog", "--split-log") == 0
     heading, *entries = lines("log")
@@ -117,6 +142,41 @@ def test_a_split_log_has_a_file_for_each_receiver():
     assert sum(len(lines(file)) for file in files.values()) == len(lines("whole"))
 
 
+def test_a_split_log_may_have_a_long_name():
+    name = "l" * 150
+    assert cdpp(*RUN, "-llog", "--split-log") == cdpp(*RUN, f"-l{name}", "--split-log") == 0
+    assert lines(f"{name}05") == lines("log05") and lines("log05")
+
+
+def test_the_index_of_a_log_that_cannot_be_published_names_what_was_kept(monkeypatch):
+    def replace(draft, name, real=os.replace):
+        if not name.endswith(".failed"):
+            raise PermissionError(13, "Permission denied")
+        real(draft, name)
+
+    monkeypatch.setattr(os, "replace", replace)
+    assert cdpp(*RUN, "-llog", "--split-log") == 1
+    heading, *entries = lines("log.failed")
+    assert heading == "[logfiles]" and entries
+    assert all(lines(entry.split(" : ")[1]) for entry in entries)
+
+
+def test_ctrl_c_in_a_batch_leaves_a_log_without_a_gap(monkeypatch):
+    write_space("{ 1 - (0,0) } 1 { t }", 20, 20)
+    assert cdpp("-t0:0:0:100", "-llog") == 0
+    calls = iter(range(10**6))
+
+    def write(file, data, real=result_files.ResultFile.write):
+        if next(calls) == 6:
+            raise KeyboardInterrupt
+        real(file, data)
+
+    monkeypatch.setattr(result_files.ResultFile, "write", write)
+    assert cdpp("-t0:0:0:100", "-llog") == 130
+    kept = Path("log.failed").read_bytes()
+    assert kept.endswith(b"\n") and Path("log").read_bytes().startswith(kept)
+
+
 def test_the_results_do_not_depend_on_their_batches(monkeypatch):
     edit("plant.ma", "rule : 0 20", "rule : 0 0")
     assert cdpp(*RUN, "--changes", "at-once", "-lwhole") == 0
@@ -126,6 +186,9 @@ def test_the_results_do_not_depend_on_their_batches(monkeypatch):
         monkeypatch.setattr(result_files, name, 200)
     assert cdpp(*RUN, "--changes", "piecemeal", "-lpieced") == 0
     assert lines("pieced") == lines("whole")
+    monkeypatch.setattr(result_files, "_MOST_BUSY_FILES", 2)
+    assert cdpp(*RUN, "-lsplit", "--split-log") == 0
+    assert sorted(line for part in Path().glob("split?*") for line in lines(part)) == sorted(lines("whole"))
     assert lines("piecemeal") == lines("at-once") and len(lines("at-once")) > 30
 
 
@@ -133,6 +196,7 @@ def test_the_results_do_not_depend_on_their_batches(monkeypatch):
 def test_memory_does_not_grow_with_the_run(monkeypatch):
     monkeypatch.setattr(changes, "_ROWS_AT_ONCE", 4096)
     monkeypatch.setattr(result_files, "_BYTES_OF_BUSY_FILE", 0)
+    monkeypatch.setattr(result_files, "_LARGE_PIECE", 1 << 19)
     write_space("{ 1 - (0,0) } 1 { t }", 20, 20)
 
     def peak(steps):
@@ -143,7 +207,7 @@ def test_memory_does_not_grow_with_the_run(monkeypatch):
         return most
 
     peak(1)
-    assert peak(1500) < 1.3 * peak(300)
+    assert peak(1000) < 1.3 * peak(100)
 
 
 @pytest.mark.parametrize(

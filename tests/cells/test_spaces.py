@@ -191,6 +191,14 @@ def test_a_fork_goes_on_like_its_origin(seed):
     assert outcome_of_space(run_to(simulator, END)) == expected
 
 
+def test_a_pickle_from_before_the_table_of_outputs_gives_the_same_outputs():
+    trial = next(trial for trial in map(Trial, range(100)) if len(trial.watched) == 2)
+    older = trial.as_space()
+    del older.space.blocks[0]._ways_out
+    received = run_to(Simulator(pickle.loads(pickle.dumps(older))), END).sink.state
+    assert received and received == run_to(Simulator(trial.as_space()), END).sink.state
+
+
 def test_a_checkpoint_resumes(tmp_path):
     walk = "{ (0,1) + random } { 1 + randint(2) } { t }"
     simulator = Simulator(CellSpace("s", SOUP, walk, wrapped=True, seed=1))
