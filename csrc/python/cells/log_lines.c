@@ -285,7 +285,8 @@ static int append_lines(LineWriter *self, const Py_buffer *rows, PyObject *tuple
 {
     if (rows->len && (uintptr_t)rows->buf % _Alignof(ReportRow))
         return refuse();
-    const ReportRow *row = rows->buf, *end = row + (size_t)rows->len / sizeof *row;
+    size_t count = (size_t)rows->len / sizeof(ReportRow);
+    const ReportRow *row = rows->buf, *end = row + count;
     while (row < end) {
         bool is_emission = row->port >= 0 && row->source >= 0 && row->source < self->space_count;
         SpaceForm *form = is_emission ? &self->forms[row->source] : NULL;
