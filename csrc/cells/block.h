@@ -84,7 +84,7 @@ typedef struct Arrival {
 
 typedef enum NoticeKind { NOTICE_UNDECIDED, NOTICE_SEVERAL_INPUTS, NOTICE_KINDS } NoticeKind;
 
-/* Something that deserves a warning: how often it happened, and where first. */
+/* Something that deserves a warning: how often it happened, and the lowest cell of its first instant. */
 typedef struct Notice {
     int64_t count, cell;
     double time;
@@ -234,7 +234,7 @@ static inline int block_store(Block *block, double *place, double value)
 static inline void block_notice(Block *block, NoticeKind kind, uint32_t cell)
 {
     Notice *notice = &block->progress.notices[kind];
-    if (notice->count++ == 0) {
+    if (notice->count++ == 0 || (notice->time == block->progress.now && cell < notice->cell)) {
         notice->cell = cell;
         notice->time = block->progress.now;
     }

@@ -111,12 +111,12 @@ class Changes:
         self._room = _ROWS_AT_ONCE
         file.write(b"time_ms,model,cell,port,value\n")
 
-    def add(self, batch: Batch, instant: float) -> None:
+    def add(self, batch: Batch, instant: float, at_once: bool) -> None:
         """The instants before this one are now complete."""
         for number, part in batch.where(batch.rows["source"] < len(self._spaces)).by_source():
             self._spaces[number].add(part)
         self._room -= len(batch.rows)
-        if self._room < 0 or instant == math.inf:
+        if self._room < 0 or at_once:
             streams = [space.rows_before(instant) for space in self._alphabetical]
             for _, rows in heapq.merge(*streams, key=lambda timed: timed[0]):
                 self._file.write(rows.encode())

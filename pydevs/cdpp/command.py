@@ -21,8 +21,10 @@ from pydevs.cdpp.log import Log
 from pydevs.cdpp.result_files import ResultFiles
 from pydevs.cdpp.words import NumberFormat, show_time, time_option
 from pydevs.modelling.model import INFINITY
+from pydevs.running.observers import Task
+from pydevs.running.run import Run
 from pydevs.simulator import Simulator
-from pydevs.support.errors import DEVSException, warn
+from pydevs.support.errors import DEVSException, RunIsHopeless, warn
 
 # Rounds in one instant; two more for each cell let a change cross any space and come back.
 _LEAST_ZERO_TIME_LIMIT = 100_000
@@ -63,6 +65,7 @@ def main(options: argparse.Namespace, ranks: int) -> int:
             simulator.setSynchronization(options.synchronization)
             if options.ranks is not None:
                 simulator.setRanks(options.ranks)
+            simulator._run.observers.add(_Flushing(chronicle, results))
             _run(simulator, chronicle, results)
 
     tell_notices(top)
@@ -133,6 +136,19 @@ def tell_notices(top: Model) -> None:
             warn(notice)
 
 
+class _Flushing(Task[Run]):
+    """So that the few lines of a slow run can be watched, and are there if the process is killed."""
+
+    interval = 0.5
+
+    def __init__(self, chronicle: Chronicle, results: ResultFiles) -> None:
+        self._chronicle, self._results = chronicle, results
+
+    def tick(self, run: Run) -> None:
+        self._chronicle.flush(run.time)
+        self._results.flush()
+
+
 class _Scout:
     """A twin of the run that writes nothing. It goes ahead through a long instant, to see if that ends."""
 
@@ -154,4 +170,4 @@ class _Scout:
         except DEVSException as error:
             self._has_failed = True
             if re.search("(?i)zero.?time.?limit", str(error)):
-                raise
+                raise RunIsHopeless(*error.args) from None

@@ -130,9 +130,9 @@ class ResultFile:
             with piece.getbuffer() as whole, whole[:size] as data:
                 self._file.write(data)
             self._written += size
-            if self.is_stream:
+            if self.is_stream or self._is_busy:
                 self._file.flush()
-            elif not self._is_busy:
+            else:
                 self._release()
         self._has_gap = False
 
@@ -141,10 +141,13 @@ class ResultFile:
         if file is not None and self.path != STANDARD_OUTPUT:
             file.close()
 
-    def finish(self) -> None:
+    def flush(self) -> None:
         self._overlap.finish()
         if self.piece.tell():
             self.append(self.piece)
+
+    def finish(self) -> None:
+        self.flush()
         self.piece = io.BytesIO()
         if not self.is_stream:
             with _naming(self.path):
@@ -186,6 +189,10 @@ class ResultFiles:
         if path not in self._files:
             self._files[path] = ResultFile(path, len(self._files), self._overlap)
         return self._files[path]
+
+    def flush(self) -> None:
+        for file in self._files.values():
+            file.flush()
 
     def publish(self) -> None:
         for file in self._files.values():

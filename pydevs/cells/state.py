@@ -10,7 +10,7 @@ from pydevs import _core
 from pydevs.cells.box import Array, Box
 from pydevs.cells.design import Design
 from pydevs.cells.limits import check_frames
-from pydevs.cells.neighbourhoods import show_position
+from pydevs.cells.neighbourhoods import Position, show_position
 from pydevs.cells.python_rules import Cell
 from pydevs.cells.reel import Reel
 from pydevs.support.errors import DEVSException, add_note, warn
@@ -39,6 +39,7 @@ _NOTICES = (
 class Notice(NamedTuple):
     kind: int
     time: float
+    position: Position
     times: int
     text: str
 
@@ -127,7 +128,13 @@ class BlockState(_core.CellState):
 
     def list_notices(self) -> list[Notice]:
         return [
-            Notice(kind, time, times, _NOTICES[kind].format(cell=self._show(cell), time=show_value(time)))
+            Notice(
+                kind,
+                time,
+                self.box_of_cells.position(cell),
+                times,
+                _NOTICES[kind].format(cell=self._show(cell), time=show_value(time)),
+            )
             for kind, (times, cell, time) in enumerate(self.notices())
             if times
         ]

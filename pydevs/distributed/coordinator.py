@@ -19,7 +19,7 @@ from pydevs.distributed.testing import SeededNetwork
 from pydevs.modelling.model import INFINITY
 from pydevs.running.run import PAUSED, REACHED, Run, Stamp
 from pydevs.running.settings import Condition
-from pydevs.support.errors import DEVSException, warn
+from pydevs.support.errors import DEVSException, RunIsHopeless, warn
 from pydevs.support.faults import name_of
 
 _SECONDS_WORTH_REPEATING = 5  # to leave the script's models as they were when one of them failed
@@ -86,6 +86,9 @@ class Coordinator:
         """End the run. After a second Ctrl-C, the ranks may be in any state."""
         if isinstance(error, (KeyboardInterrupt, RanksLost)):
             self._give_up()
+            return
+        if isinstance(error, RunIsHopeless):
+            self._start_afresh()
             return
         try:
             self._finish()

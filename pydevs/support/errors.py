@@ -19,6 +19,10 @@ class DEVSException(Exception):
         return f"DEVS Exception: {self.args[0] if self.args else ''}"
 
 
+class RunIsHopeless(DEVSException):
+    """The instant under way will never end, so ranks are stopped at once and not at its end."""
+
+
 class DEVSWarning(UserWarning):
     """The simulation goes on, but perhaps not as its author meant."""
 

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pydevs import Simulator, _core
-from pydevs.cdpp import changes, chronicle, load, result_files
+from pydevs.cdpp import changes, chronicle, command, load, result_files
 from pydevs.cdpp.words import show_time
 from pydevs.cells.reports import ROW
 from tests.cdpp.commands import RESULTS, RUN, cdpp, edit, lines
@@ -225,8 +225,9 @@ def test_a_failed_run_keeps_its_log_beside_the_good_one(capsys, words):
     if "--split-log" in words:
         assert lines(log) == ["[logfiles]", "s : log01.failed"]
         log = "log01.failed"
-    assert sorted({line.split(" / ")[3][9:12] for line in lines(log)}) == ["000", "100", "200"]
-    assert lines("changes.failed")[-1].startswith("200,s,")
+    instants = ["000", "100"] if "--ranks" in words else ["000", "100", "200"]
+    assert [line.split(" / ")[3][9:12] for line in lines(log)] == sorted(4 * instants)
+    assert lines("changes.failed")[-1].startswith(f"{instants[-1]},s,1:1,")
 
 
 def test_a_full_disk_is_named_and_leaves_the_start_of_the_log(monkeypatch, capsys):
@@ -245,6 +246,56 @@ def test_a_loop_without_delay_is_named_before_it_fills_the_disk(monkeypatch, cap
     assert cdpp("-llog") == 1
     assert "rules without delay never settle: cell s(" in capsys.readouterr().err
     assert 1000 < len(lines("log.failed")) < 20_000
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["--changes", "result"],
+        *(
+            pytest.param(
+                ["-lresult", "--ranks", "2", "--synchronization", protocol],
+                marks=[needs_mpi, pytest.mark.no_sanitizer],
+            )
+            for protocol in ("conservative", "optimistic")
+        ),
+    ],
+)
+def test_no_rank_and_no_result_waits_for_the_end_of_such_a_loop(monkeypatch, capsys, words):
+    """Here only the copy that runs ahead has a limit that it can reach."""
+
+    def make_simulator(experiment, options, real=command.make_simulator):
+        simulator = real(experiment, options)
+        options.zero_time_limit = 1000
+        return simulator
+
+    monkeypatch.setattr(command, "make_simulator", make_simulator)
+    monkeypatch.setattr(chronicle, "_SUSPICIOUS_LINES", 1000)
+    write_space("{ 1 - (0,0) } 0 { t }", 6, 6)
+    assert cdpp(*words, "--zero-time-limit", str(10**12)) == 1
+    assert "is still changing after 1000 rounds" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "words", [[], pytest.param(["--ranks", "2"], marks=[needs_mpi, pytest.mark.no_sanitizer])]
+)
+def test_results_appear_while_the_run_goes_and_are_none_the_worse(monkeypatch, words):
+    sizes = []
+
+    def flush(files, real=result_files.ResultFiles.flush):
+        real(files)
+        sizes.append([path.stat().st_size for path in Path().glob("*.partial")])
+
+    write_space("{ 1 - (0,0) } 1 { t }", 2, 2)
+    edit("model.ma", "[s]", "out : o\nlink : o@s o\n[s]\nout : o\nlink : out@s(0,0) o")
+    stop = "-t0:0:8:0"  # with too few outputs to fill a piece
+    assert cdpp(stop, *RESULTS) == 0
+    expected = {name: lines(name) for name in ("out", "log", "changes")}
+    monkeypatch.setattr(command._Flushing, "interval", 0)
+    monkeypatch.setattr(result_files.ResultFiles, "flush", flush)
+    assert cdpp(stop, *RESULTS, *words) == 0
+    assert {name: lines(name) for name in expected} == expected
+    assert any(len(some) == 3 and min(some) > 100 for some in sizes)
 
 
 def test_a_long_instant_that_ends_is_logged_whole(monkeypatch):

@@ -243,6 +243,7 @@ def compare_on_ranks(seed, protocol):
     actual = run_to(simulator, END)
     assert outcome_of_space(actual) == outcome_of_space(expected), f"seed {seed}"
     assert actual.space.evaluations == expected.space.evaluations, f"seed {seed}"
+    assert actual.space.notices() == expected.space.notices(), f"seed {seed}"
     counted = ("messages", "rollbacks", "coasted", "anti_messages", "early_outputs")
     return Counter({name: sum(rank[name] for rank in simulator.statistics) for name in counted})
 
