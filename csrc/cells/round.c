@@ -40,9 +40,8 @@ static inline uint64_t leave_resting(Block *block, uint32_t program, size_t word
     block->at_rest[word] |= woken;
     if (!resting)
         return woken;
-    resting &= ~seeing_emitters(block, word, block->sight_steps.items + sight.first, sight.count);
-    block->progress.evaluations += count_bits(resting);
-    return woken & ~resting;
+    return woken &
+           (~resting | seeing_emitters(block, word, block->sight_steps.items + sight.first, sight.count));
 }
 
 static inline int flush(Block *block, uint32_t program)
@@ -50,7 +49,6 @@ static inline int flush(Block *block, uint32_t program)
     Batch *batch = &block->batches[program];
     if (!batch->count)
         return 0;
-    block->progress.evaluations += batch->count;
     int status = machine_run(block, program, batch);
     for (uint64_t lanes = can_rest(block, program) ? block->restless : 0; lanes; lanes &= lanes - 1)
         remove_cell(block, block->at_rest, (uint32_t)batch->cells[lowest_bit(lanes)]);
@@ -66,7 +64,6 @@ static inline int enlist(Block *block, uint32_t program, int32_t first, uint64_t
         bits = leave_resting(block, program, word, bits);
     int woken = first >= block->first_stretch && first <= block->last_stretch ? count_bits(bits) : 0;
     if (woken >= WORTH_A_STRETCH) {
-        block->progress.evaluations += woken;
         int status = machine_run_stretch(block, program, first, bits);
         if (can_rest(block, program))
             block->at_rest[word] &= ~block->restless;
@@ -102,6 +99,7 @@ static int evaluate_woken(Block *block)
         uint64_t bits = woken->words[woken->used[i]];
         int32_t first = (int32_t)((woken->used[i] - block->margin) * LANES);
         const uint16_t *zones = block->layout.zones + first;
+        block->progress.evaluations += count_bits(bits);
         while (bits) {
             bool has_zones = block->layout.programs > 1;
             uint16_t program = has_zones ? zones[lowest_bit(bits)] : 1;

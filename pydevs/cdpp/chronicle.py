@@ -61,6 +61,8 @@ class Chronicle:
     def listening(self, on_ranks: bool) -> Iterator[None]:
         """On ranks, a step must be reported at once, so that it is dropped if the step is undone."""
         self._on_ranks = on_ranks
+        # Once glibc has seen a block this large freed, it keeps the memory of one batch for the next.
+        bytes(4 * _ROWS_AT_ONCE * ROW.itemsize)
         ear: Callable[..., None] = _tell_when_final if on_ranks else self.hear
         rows = 1 if on_ranks else _ROWS_AT_ONCE
         taps = tap(self._lines.tapped, partial(ear, None), rows)

@@ -46,11 +46,19 @@ static int list_tuple(const Block *block, PyObject *tuples, double *value)
     return status;
 }
 
-/* Returns how many, or -1. */
-static Py_ssize_t write_rows(const Block *block, ReportRow *rows, PyObject *tuples)
+/* Those of whole rounds. */
+static size_t count_rows(const Block *block)
+{
+    size_t rows = 0, rounds = 0;
+    for (size_t i = 0; i < block->records.count; i++)
+        if (block->records.items[i].cell == END_OF_ROUND)
+            rows = i - rounds++;
+    return rows;
+}
+
+static int write_rows(const Block *block, ReportRow *rows, PyObject *tuples)
 {
     const Record *records = block->records.items;
-    Py_ssize_t count = 0;
     Line line = {0};
     for (size_t first = 0, end = 0; end < block->records.count; end++) {
         if (records[end].cell != END_OF_ROUND)
@@ -59,7 +67,7 @@ static Py_ssize_t write_rows(const Block *block, ReportRow *rows, PyObject *tupl
         for (const Record *record = records + first; record < records + end; record++) {
             if (record->cell - line.start >= line.length)
                 line = line_through(block, record->cell);
-            ReportRow *row = &rows[count++];
+            ReportRow *row = rows++;
             *row = (ReportRow){record->time, age, record->value, 0, (uint32_t)(record->cell + line.offset),
                                record->port};
             if (UNLIKELY(is_tuple(record->value)) && list_tuple(block, tuples, &row->value) < 0)
@@ -67,7 +75,7 @@ static Py_ssize_t write_rows(const Block *block, ReportRow *rows, PyObject *tupl
         }
         first = end + 1;
     }
-    return count;
+    return 0;
 }
 
 _Static_assert(offsetof(PyBytesObject, ob_sval) % _Alignof(ReportRow) == 0, "rows are written in place");
@@ -76,10 +84,9 @@ PyObject *cell_take_report(CellState *self, PyObject *unused)
 {
     Block *block = &self->block;
     PyObject *report = NULL, *tuples = PyList_New(0);
-    Py_ssize_t room = (Py_ssize_t)(block->records.count * sizeof(ReportRow));
-    PyObject *rows = tuples ? PyBytes_FromStringAndSize(NULL, room) : NULL;
-    Py_ssize_t count = rows ? write_rows(block, (ReportRow *)PyBytes_AS_STRING(rows), tuples) : -1;
-    if (count >= 0 && _PyBytes_Resize(&rows, count * (Py_ssize_t)sizeof(ReportRow)) == 0 &&
+    Py_ssize_t size = (Py_ssize_t)(count_rows(block) * sizeof(ReportRow));
+    PyObject *rows = tuples ? PyBytes_FromStringAndSize(NULL, size) : NULL;
+    if (rows && write_rows(block, (ReportRow *)PyBytes_AS_STRING(rows), tuples) == 0 &&
         (report = PyTuple_Pack(2, rows, tuples)))
         block->records.count = 0;
     Py_XDECREF(rows);

@@ -38,13 +38,16 @@ struct EngineObject {
     bool on_rank;        /* its models are copies that can be rolled back */
     bool is_first_start; /* its models are the user's own, and are to start from the beginning */
     bool is_tracing;
-    bool busy;            /* a method that calls models is under way */
-    bool may_restructure; /* that method is at a point where the structure can change */
-    char failed;          /* a step was left half done */
-    double now;           /* how far the simulation has been taken, if that is beyond the last step */
-    double horizon;       /* the time to which it is running, or NEVER if that is not known */
-    double last_yield;    /* when other threads last had their turn */
-    double deadline;      /* on the monotonic clock */
+    bool busy;              /* a method that calls models is under way */
+    bool may_restructure;   /* that method is at a point where the structure can change */
+    char failed;            /* a step was left half done */
+    double now;             /* how far the simulation has been taken, if that is beyond the last step */
+    double horizon;         /* the time to which it is running, or NEVER if that is not known */
+    double last_yield;      /* when other threads last had their turn */
+    double deadline;        /* on the monotonic clock */
+    double start_of_stride; /* these three say when to read that clock; see methods.c */
+    int steps_of_stride;
+    bool steps_are_quick;
     long long next_id, next_tie;
     long long restructurings;  /* changes of structure that it has followed */
     long long zero_time_limit; /* 0 chooses by the size of the model */

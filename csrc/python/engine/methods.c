@@ -127,10 +127,27 @@ int engine_ask(EngineObject *engine, PyObject *condition)
     return holds < 0 ? engine_blame(engine, "condition", NULL, NULL, NULL) : holds;
 }
 
+/* Reading the clock takes as long as a quick step, so while steps are that quick it is read only now and
+ * then. */
+static bool is_past_deadline(EngineObject *engine)
+{
+    enum { STEPS_IN_A_STRIDE = 16 };
+    static const double QUICK_STRIDE = 40e-6;
+    if (++engine->steps_of_stride < STEPS_IN_A_STRIDE && engine->steps_are_quick)
+        return false;
+    double now = monotonic_seconds();
+    if (engine->steps_of_stride == STEPS_IN_A_STRIDE) {
+        engine->steps_are_quick = now - engine->start_of_stride < QUICK_STRIDE;
+        engine->start_of_stride = now;
+        engine->steps_of_stride = 0;
+    }
+    return now >= engine->deadline;
+}
+
 static int before_step(Kernel *kernel)
 {
     EngineObject *engine = engine_of(kernel);
-    if (engine->deadline != NEVER && monotonic_seconds() >= engine->deadline)
+    if (engine->deadline != NEVER && is_past_deadline(engine))
         return RUN_PAUSED;
     int holds = engine->condition ? engine_ask(engine, engine->condition) : 0;
     return holds > 0 ? RUN_CONDITION : holds;
@@ -148,6 +165,7 @@ static PyObject *run(PyObject *self, PyObject *args)
     ENGINE->condition = condition == Py_None ? NULL : Py_NewRef(condition);
     ENGINE->native.watched |= ENGINE->condition != NULL;
     ENGINE->deadline = monotonic_seconds() + seconds;
+    ENGINE->steps_are_quick = false;
     kernel->host.before_step = ENGINE->condition || seconds != NEVER ? before_step : NULL;
     ENGINE->horizon = ENGINE->condition ? NEVER : bound.time;
     RunEnd end = lanes_run(ENGINE, bound);
