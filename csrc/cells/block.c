@@ -87,42 +87,6 @@ static bool set_init(CellSet *set, size_t words)
     return set->words && set->used;
 }
 
-/* `seen_by` has the last program that was found to read each neighbour. */
-static int find_sight(Block *block, size_t program, size_t *seen_by)
-{
-    const Layout *layout = &block->layout;
-    size_t first = block->sight_steps.count, count = 1;
-    /* Results are compared with the cell's own values. */
-    if (VECTOR_PUSH(block->sight_steps, 0) < 0)
-        return -1;
-    const Instruction *next = layout->code + layout->starts[program - 1];
-    for (; next->operation != OP_NO_RULE && count < layout->neighbours; next++) {
-        if (next->operation == OP_COUNT || next->operation == OP_COUNT_NUMBER || next->operation == OP_HOST)
-            count = layout->neighbours;
-        if (next->operation != OP_VIEW || seen_by[next->a] == program || !layout->steps[next->a])
-            continue;
-        seen_by[next->a] = program;
-        count++;
-        if (VECTOR_PUSH(block->sight_steps, layout->steps[next->a]) < 0)
-            return -1;
-    }
-    block->sights[program] = (Sight){first, count < layout->neighbours ? count : 0};
-    block->sight_steps.count = first + block->sights[program].count;
-    return 0;
-}
-
-static int find_sights(Block *block)
-{
-    size_t *seen_by = calloc(block->layout.neighbours + 1, sizeof *seen_by);
-    block->sights = calloc(block->layout.programs + 1, sizeof *block->sights);
-    block->at_rest = calloc(block->set_words, sizeof *block->at_rest);
-    int status = seen_by && block->sights && block->at_rest ? 0 : -1;
-    for (size_t program = 1; status == 0 && program <= block->layout.programs; program++)
-        status = find_sight(block, program, seen_by);
-    free(seen_by);
-    return status;
-}
-
 int block_init(Block *block)
 {
     const Layout *layout = &block->layout;
@@ -141,8 +105,7 @@ int block_init(Block *block)
     block->registers = aligned_new(CACHE_LINE, layout->registers * LANES * sizeof(double));
     block->truths = calloc(layout->registers, sizeof *block->truths);
     if (!block->owned || !block->batches || !block->registers || !block->truths ||
-        !set_init(&block->emitted, block->set_words) || !set_init(&block->woken, block->set_words) ||
-        find_sights(block) < 0)
+        !set_init(&block->emitted, block->set_words) || !set_init(&block->woken, block->set_words))
         return block_no_memory(block);
     memset(block->registers, 0, layout->registers * LANES * sizeof(double));
     block->first_stretch = -back;
@@ -156,7 +119,7 @@ int block_init(Block *block)
         block->owned[block->margin + cell / LANES] |= (uint64_t)1 << cell % LANES;
     }
     block->progress.next_sequence = 1; /* 0 is a timer that was never set */
-    return 0;
+    return rest_init(block);
 }
 
 static void free_runs(RunVector *runs)
@@ -176,9 +139,7 @@ void block_fini(Block *block)
     VECTOR_FREE(block->undo.overwrites);
     VECTOR_FREE(block->arrivals);
     VECTOR_FREE(block->due);
-    VECTOR_FREE(block->sight_steps);
-    free(block->sights);
-    free(block->at_rest);
+    rest_forbid(block);
     free(block->owned);
     free(block->emitted.words);
     free(block->emitted.used);

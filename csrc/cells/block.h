@@ -130,11 +130,6 @@ typedef struct Batch {
     int32_t cells[LANES];
 } Batch;
 
-/* The neighbours whose values a program reads, as a part of the block's `sight_steps`. */
-typedef struct Sight {
-    size_t first, count; /* 0 of them if it reads all */
-} Sight;
-
 typedef struct BlockFault {
     const char *problem; /* NULL if the host's own rule failed */
     int64_t cell;
@@ -159,9 +154,8 @@ struct Block {
 
     /* A cell is at rest if its last evaluation had no effect, and drew on neither time nor chance. It would
      * do the same again, so it is passed over until a neighbour that its program reads has emitted. */
-    uint64_t *at_rest; /* a set like `owned`, or NULL after a mark or a failure: nothing undoes it */
-    Sight *sights;     /* one for each program */
-    VECTOR(int64_t) sight_steps;
+    uint64_t *at_rest; /* a set like `owned`; NULL if no cell gains, and after a mark or a failure */
+    uint64_t *readers; /* for each word of that set and each neighbour, the cells that read it */
     uint64_t restless; /* the lanes of the machine's last run that are not at rest */
 
     /* Scratch of a round. */
@@ -240,12 +234,6 @@ static inline void block_notice(Block *block, NoticeKind kind, uint32_t cell)
     }
 }
 
-static inline void block_forbid_rest(Block *block)
-{
-    free(block->at_rest);
-    block->at_rest = NULL;
-}
-
 /* block.c */
 
 /* `layout` is set and all else is zero. block_fini is due even after a failure. */
@@ -315,6 +303,13 @@ double *block_received(const Block *block, uint32_t cell, uint32_t name);
 int machine_run(Block *block, uint32_t program, Batch *batch);
 /* The same for the cells from `first` on that have a bit in `lanes`. It reads what all LANES of them see. */
 int machine_run_stretch(Block *block, uint32_t program, int32_t first, uint64_t lanes);
+
+/* rest.c */
+
+/* For a block whose `owned` is filled. */
+int rest_init(Block *block);
+/* From now on, every woken cell evaluates. */
+void rest_forbid(Block *block);
 
 /* border.c */
 

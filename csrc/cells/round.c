@@ -25,47 +25,26 @@ static inline void remove_cell(const Block *block, uint64_t *words, uint32_t cel
     words[block->margin + cell / LANES] &= ~((uint64_t)1 << cell % LANES);
 }
 
-/* Only a program that reads some of its neighbours gains by that. */
-static inline bool can_rest(const Block *block, uint32_t program)
-{
-    return block->at_rest && block->sights[program].count;
-}
-
-/* Returns those of the woken cells of a word that must evaluate. They are at rest unless that shows
- * otherwise. */
-static inline uint64_t leave_resting(Block *block, uint32_t program, size_t word, uint64_t woken)
-{
-    Sight sight = block->sights[program];
-    uint64_t resting = woken & block->at_rest[word];
-    block->at_rest[word] |= woken;
-    if (!resting)
-        return woken;
-    return woken &
-           (~resting | seeing_emitters(block, word, block->sight_steps.items + sight.first, sight.count));
-}
-
 static inline int flush(Block *block, uint32_t program)
 {
     Batch *batch = &block->batches[program];
     if (!batch->count)
         return 0;
     int status = machine_run(block, program, batch);
-    for (uint64_t lanes = can_rest(block, program) ? block->restless : 0; lanes; lanes &= lanes - 1)
+    for (uint64_t lanes = block->at_rest ? block->restless : 0; lanes; lanes &= lanes - 1)
         remove_cell(block, block->at_rest, (uint32_t)batch->cells[lowest_bit(lanes)]);
     batch->count = 0;
     return status;
 }
 
 /* Evaluates cells of one word, which all have this program, or adds them to its batch. */
-static inline int enlist(Block *block, uint32_t program, int32_t first, uint64_t bits)
+static inline int enlist(Block *block, uint32_t program, size_t word, uint64_t bits)
 {
-    size_t word = block->margin + (size_t)first / LANES;
-    if (can_rest(block, program))
-        bits = leave_resting(block, program, word, bits);
+    int32_t first = (int32_t)((word - block->margin) * LANES);
     int woken = first >= block->first_stretch && first <= block->last_stretch ? count_bits(bits) : 0;
     if (woken >= WORTH_A_STRETCH) {
         int status = machine_run_stretch(block, program, first, bits);
-        if (can_rest(block, program))
+        if (block->at_rest)
             block->at_rest[word] &= ~block->restless;
         return status;
     }
@@ -84,32 +63,23 @@ static inline int enlist(Block *block, uint32_t program, int32_t first, uint64_t
     return 0;
 }
 
-static uint64_t in_zone(const uint16_t *zones, uint64_t bits, uint16_t program)
-{
-    uint64_t found = 0;
-    for (; bits; bits &= bits - 1)
-        found |= zones[lowest_bit(bits)] == program ? bits & -bits : 0;
-    return found;
-}
-
 static int evaluate_woken(Block *block)
 {
     const CellSet *woken = &block->woken;
     for (size_t i = 0; i < woken->used_count; i++) {
-        uint64_t bits = woken->words[woken->used[i]];
-        int32_t first = (int32_t)((woken->used[i] - block->margin) * LANES);
-        const uint16_t *zones = block->layout.zones + first;
+        size_t word = woken->used[i];
+        uint64_t bits = woken->words[word];
         block->progress.evaluations += count_bits(bits);
-        while (bits) {
-            bool has_zones = block->layout.programs > 1;
-            uint16_t program = has_zones ? zones[lowest_bit(bits)] : 1;
-            uint64_t alike = has_zones ? in_zone(zones, bits, program) : bits;
-            if (enlist(block, program, first, alike) < 0)
+        if (block->at_rest) {
+            bits &= ~block->at_rest[word];
+            block->at_rest[word] |= bits; /* until the machine finds otherwise */
+        }
+        for (uint64_t alike; bits; bits &= ~alike) {
+            uint16_t program = first_zone(block, word, bits, &alike);
+            if (enlist(block, program, word, alike) < 0)
                 return -1;
-            bits &= ~alike;
         }
     }
-    set_clear(&block->emitted);
     set_clear(&block->woken);
     for (uint32_t program = 1; program <= block->layout.programs; program++)
         if (flush(block, program) < 0)
@@ -244,7 +214,7 @@ int block_round(Block *block, double now, bool emits)
     block_collect_tuples(block);
     return 0;
 failed:
-    block_forbid_rest(block);
+    rest_forbid(block);
     block_abandon_round(block);
     return -1;
 }

@@ -18,16 +18,16 @@ static inline void set_clear(CellSet *set)
         set->words[set->used[--set->used_count]] = 0;
 }
 
-/* The cells of a word of a set that see an emitter at one of these steps. */
-static inline uint64_t seeing_emitters(const Block *block, size_t word, const int64_t *steps, size_t count)
+/* The program of the first of these cells of a word. `alike` gets those of them that have it. */
+static inline uint16_t first_zone(const Block *block, size_t word, uint64_t cells, uint64_t *alike)
 {
-    uint64_t found = 0;
-    for (size_t n = 0; n < count; n++) {
-        size_t first = (size_t)((int64_t)word * LANES + steps[n]);
-        const uint64_t *seen = block->emitted.words + first / LANES;
-        found |= seen[0] >> first % LANES | seen[1] << 1 << (LANES - 1 - first % LANES);
-    }
-    return found;
+    const uint16_t *zones = block->layout.zones + (word - block->margin) * LANES;
+    uint16_t program = zones[lowest_bit(cells)];
+    uint64_t found = cells;
+    for (uint64_t rest = block->layout.programs > 1 ? cells & (cells - 1) : 0; rest; rest &= rest - 1)
+        found ^= zones[lowest_bit(rest)] == program ? 0 : rest & -rest;
+    *alike = found;
+    return program;
 }
 
 static inline int round_record(Block *block, uint32_t cell, int32_t port, double value)
@@ -44,7 +44,7 @@ int round_emit(Block *block);
 
 /* waking.c */
 
-/* Adds the cells that see those to `woken`. */
+/* Empties `emitted`, adds those who see its cells to `woken`, and ends the rest of those who read them. */
 void round_wake(Block *block);
 
 #endif

@@ -14,7 +14,7 @@ void block_mark(Block *block, Mark *mark)
     };
     *(undo->newest ? &undo->newest->newer : &undo->oldest) = mark;
     undo->newest = mark;
-    block_forbid_rest(block);
+    rest_forbid(block);
 }
 
 /* Puts a run into the queue, which has the room, if it existed at the mark. */

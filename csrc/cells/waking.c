@@ -39,15 +39,47 @@ static void wake_by_emitter(Block *block)
     block->woken = woken;
 }
 
+typedef struct Onlookers {
+    uint64_t seeing, reading;
+} Onlookers;
+
+/* The cells of a word that have an emitter for a neighbour, and those of them whose rules read one. */
+static ALWAYS_INLINE Onlookers onlookers_in(const Block *block, size_t word, bool has_readers)
+{
+    const Layout *layout = &block->layout;
+    const uint64_t *readers = has_readers ? block->readers + word * layout->neighbours : NULL;
+    Onlookers found = {0};
+    for (size_t n = 0; n < layout->neighbours; n++) {
+        size_t first = (size_t)((int64_t)word * LANES + layout->steps[n]), shift = first % LANES;
+        const uint64_t *seen = block->emitted.words + first / LANES;
+        uint64_t seeing = seen[0] >> shift | seen[1] << 1 << (LANES - 1 - shift);
+        found.seeing |= seeing;
+        found.reading |= has_readers ? seeing & readers[n] : 0;
+    }
+    return found;
+}
+
 /* In a small box, starting a vectorised loop for each neighbour takes longer than the work. */
 static void wake_by_word(Block *block)
 {
-    const Layout *layout = &block->layout;
-    for (size_t word = block->margin; word < block->set_words - block->margin; word++)
-        if (block->owned[word])
-            set_add_word(&block->woken, word,
-                         seeing_emitters(block, word, layout->steps, layout->neighbours) &
-                             block->owned[word]);
+    for (size_t word = block->margin; word < block->set_words - block->margin; word++) {
+        if (!block->owned[word])
+            continue;
+        Onlookers found = block->at_rest ? onlookers_in(block, word, true) : onlookers_in(block, word, false);
+        set_add_word(&block->woken, word, found.seeing & block->owned[word]);
+        if (block->at_rest)
+            block->at_rest[word] &= ~found.reading;
+    }
+}
+
+/* What wake_by_word does on the way. */
+static void stir_readers(Block *block)
+{
+    for (size_t i = 0; i < block->woken.used_count; i++) {
+        size_t word = block->woken.used[i];
+        if (block->woken.words[word] & block->at_rest[word])
+            block->at_rest[word] &= ~onlookers_in(block, word, true).reading;
+    }
 }
 
 static void wake_by_sweep(Block *block)
@@ -68,10 +100,13 @@ void round_wake(Block *block)
 {
     if (block->layout.size < SMALL_BOX) {
         wake_by_word(block);
-        return;
+    } else {
+        bool sweeps = is_well_filled(&block->emitted, block->set_words);
+        (sweeps ? wake_by_sweep : wake_by_emitter)(block);
+        if (sweeps || is_well_filled(&block->woken, block->set_words))
+            set_tidy(&block->woken, block->set_words);
+        if (block->at_rest)
+            stir_readers(block);
     }
-    bool sweeps = is_well_filled(&block->emitted, block->set_words);
-    (sweeps ? wake_by_sweep : wake_by_emitter)(block);
-    if (sweeps || is_well_filled(&block->woken, block->set_words))
-        set_tidy(&block->woken, block->set_words);
+    set_clear(&block->emitted);
 }
