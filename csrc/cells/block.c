@@ -119,7 +119,7 @@ int block_init(Block *block)
         block->owned[block->margin + cell / LANES] |= (uint64_t)1 << cell % LANES;
     }
     block->progress.next_sequence = 1; /* 0 is a timer that was never set */
-    return rest_init(block);
+    return rest_init(block) < 0 ? -1 : waking_init(block);
 }
 
 static void free_runs(RunVector *runs)
@@ -141,6 +141,7 @@ void block_fini(Block *block)
     VECTOR_FREE(block->due);
     rest_forbid(block);
     free(block->owned);
+    free(block->onlookers);
     free(block->emitted.words);
     free(block->emitted.used);
     free(block->woken.words);

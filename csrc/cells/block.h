@@ -10,7 +10,7 @@
 #include "cells/program.h"
 #include "kernel/clock.h"
 
-enum { MOST_DIMENSIONS = 16, LANES = 64, OPEN_RUNS = 16 };
+enum { MOST_DIMENSIONS = 16, LANES = 64, OPEN_RUNS = 16, WORDS_OF_SMALL_BOX = 4 };
 
 typedef enum CellFlag {
     CELL_LINKED = 1,   /* its emissions may leave the space */
@@ -130,6 +130,11 @@ typedef struct Batch {
     int32_t cells[LANES];
 } Batch;
 
+/* The cells of a small box that have one certain cell for a neighbour, and those whose rules read it. */
+typedef struct Onlookers {
+    uint64_t seeing[WORDS_OF_SMALL_BOX], reading[WORDS_OF_SMALL_BOX];
+} Onlookers;
+
 typedef struct BlockFault {
     const char *problem; /* NULL if the host's own rule failed */
     int64_t cell;
@@ -162,6 +167,7 @@ struct Block {
     size_t margin, set_words;            /* sets have `margin` words more at each end */
     int64_t first_stretch, last_stretch; /* from these on, LANES cells see nothing beyond the box */
     uint64_t *owned;
+    Onlookers *onlookers; /* of each cell; NULL unless the box is small */
     CellSet emitted, woken;
     Batch *batches; /* one for each program */
     double *registers;
@@ -170,6 +176,7 @@ struct Block {
     const Arrival *arrival; /* the last one on the port that is being acted on, or NULL */
     RunVector due;
     Run *open_runs[OPEN_RUNS], *last_run, *spare_run, *reused_run;
+    unsigned open_slots; /* a bit for each of `open_runs` that this round has set */
     double last_delay;
 };
 
@@ -283,6 +290,11 @@ double block_next_time(const Block *block);
 int block_due(Block *block, CellFlag flag, EmissionVector *found);
 /* Shows a value in every place of the box that stands for this position, and wakes those who see it. */
 int block_show_images(Block *block, const int64_t *position, uint32_t port, double value);
+
+/* waking.c */
+
+/* For a block on which rest_init has been called. */
+int waking_init(Block *block);
 
 /* round.c */
 

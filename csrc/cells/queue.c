@@ -68,10 +68,12 @@ static Run *new_run(Block *block, double time, int32_t origin)
 
 Run *queue_open(Block *block, double delay, int32_t origin)
 {
-    double time = clock_round(block->progress.now + delay, block->scale);
-    Run **open = &block->open_runs[(bits_of(time) * 0x9E3779B97F4A7C15 >> 40) % OPEN_RUNS];
-    if (!*open || (*open)->time != time)
+    double time = delay == 0 ? block->progress.now : clock_round(block->progress.now + delay, block->scale);
+    unsigned slot = (bits_of(time) * 0x9E3779B97F4A7C15 >> 40) % OPEN_RUNS;
+    Run **open = &block->open_runs[slot];
+    if (!(block->open_slots >> slot & 1) || !*open || (*open)->time != time)
         *open = new_run(block, time, origin);
+    block->open_slots |= 1U << slot;
     block->last_delay = delay;
     return block->last_run = *open;
 }
@@ -86,7 +88,7 @@ void queue_close(Block *block)
             *reused = (EmissionVector){smaller, reused->count, reused->count + 1};
     }
     block->last_run = block->reused_run = NULL;
-    memset((void *)block->open_runs, 0, sizeof block->open_runs);
+    block->open_slots = 0;
 }
 
 int queue_drop_stale(Block *block)

@@ -1,8 +1,6 @@
 /* The second part of a round: finding the cells that see an emitter. */
 #include "cells/round.h"
 
-enum { SMALL_BOX = 4 * LANES };
-
 static bool is_well_filled(const CellSet *set, size_t words)
 {
     return set->used_count >= words / 8;
@@ -39,46 +37,66 @@ static void wake_by_emitter(Block *block)
     block->woken = woken;
 }
 
-typedef struct Onlookers {
-    uint64_t seeing, reading;
-} Onlookers;
-
-/* The cells of a word that have an emitter for a neighbour, and those of them whose rules read one. */
-static ALWAYS_INLINE Onlookers onlookers_in(const Block *block, size_t word, bool has_readers)
+/* A round of a small box is so short that finding its woken cells in any other way takes a good part of it.
+ */
+int waking_init(Block *block)
 {
     const Layout *layout = &block->layout;
-    const uint64_t *readers = has_readers ? block->readers + word * layout->neighbours : NULL;
-    Onlookers found = {0};
-    for (size_t n = 0; n < layout->neighbours; n++) {
-        size_t first = (size_t)((int64_t)word * LANES + layout->steps[n]), shift = first % LANES;
-        const uint64_t *seen = block->emitted.words + first / LANES;
-        uint64_t seeing = seen[0] >> shift | seen[1] << 1 << (LANES - 1 - shift);
-        found.seeing |= seeing;
-        found.reading |= has_readers ? seeing & readers[n] : 0;
+    if (layout->size > (size_t)WORDS_OF_SMALL_BOX * LANES)
+        return 0;
+    if (!(block->onlookers = calloc(layout->size, sizeof *block->onlookers)))
+        return block_no_memory(block);
+    for (size_t cell = 0; cell < layout->size; cell++) {
+        size_t word = cell / LANES;
+        uint64_t bit = (uint64_t)1 << cell % LANES;
+        for (size_t n = 0; layout->zones[cell] && n < layout->neighbours; n++) {
+            Onlookers *of_neighbour = &block->onlookers[(int64_t)cell + layout->steps[n]];
+            of_neighbour->seeing[word] |= bit;
+            if (block->readers)
+                of_neighbour->reading[word] |=
+                    block->readers[(block->margin + word) * layout->neighbours + n] & bit;
+        }
     }
-    return found;
+    return 0;
 }
 
-/* In a small box, starting a vectorised loop for each neighbour takes longer than the work. */
-static void wake_by_word(Block *block)
+static void wake_by_table(Block *block)
 {
-    for (size_t word = block->margin; word < block->set_words - block->margin; word++) {
-        if (!block->owned[word])
+    const CellSet *emitted = &block->emitted;
+    Onlookers found = {0};
+    for (size_t i = 0; i < emitted->used_count; i++) {
+        const Onlookers *of_word = block->onlookers + (emitted->used[i] - block->margin) * LANES;
+        for (uint64_t bits = emitted->words[emitted->used[i]]; bits; bits &= bits - 1) {
+            const Onlookers *more = &of_word[lowest_bit(bits)];
+            for (size_t word = 0; word < WORDS_OF_SMALL_BOX; word++) {
+                found.seeing[word] |= more->seeing[word];
+                found.reading[word] |= more->reading[word];
+            }
+        }
+    }
+    for (size_t word = 0; word < WORDS_OF_SMALL_BOX; word++) {
+        if (!found.seeing[word])
             continue;
-        Onlookers found = block->at_rest ? onlookers_in(block, word, true) : onlookers_in(block, word, false);
-        set_add_word(&block->woken, word, found.seeing & block->owned[word]);
+        set_add_word(&block->woken, block->margin + word, found.seeing[word]);
         if (block->at_rest)
-            block->at_rest[word] &= ~found.reading;
+            block->at_rest[block->margin + word] &= ~found.reading[word];
     }
 }
 
-/* What wake_by_word does on the way. */
+/* Ends the rest of the woken cells whose rules read an emitter. */
 static void stir_readers(Block *block)
 {
+    const Layout *layout = &block->layout;
     for (size_t i = 0; i < block->woken.used_count; i++) {
         size_t word = block->woken.used[i];
-        if (block->woken.words[word] & block->at_rest[word])
-            block->at_rest[word] &= ~onlookers_in(block, word, true).reading;
+        const uint64_t *readers = block->readers + word * layout->neighbours;
+        uint64_t resting = block->woken.words[word] & block->at_rest[word], reading = 0;
+        for (size_t n = 0; resting && n < layout->neighbours; n++) {
+            size_t first = (size_t)((int64_t)word * LANES + layout->steps[n]), shift = first % LANES;
+            const uint64_t *seen = block->emitted.words + first / LANES;
+            reading |= (seen[0] >> shift | seen[1] << 1 << (LANES - 1 - shift)) & readers[n];
+        }
+        block->at_rest[word] &= ~reading;
     }
 }
 
@@ -98,8 +116,8 @@ static void wake_by_sweep(Block *block)
 
 void round_wake(Block *block)
 {
-    if (block->layout.size < SMALL_BOX) {
-        wake_by_word(block);
+    if (block->onlookers) {
+        wake_by_table(block);
     } else {
         bool sweeps = is_well_filled(&block->emitted, block->set_words);
         (sweeps ? wake_by_sweep : wake_by_emitter)(block);

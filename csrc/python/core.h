@@ -82,6 +82,8 @@ typedef struct PortObject PortObject;
     X(__dict__)                                                                                              \
     X(__slotnames__)                                                                                         \
     X(_fields)                                                                                               \
+    X(_feeds)                                                                                                \
+    X(border_in)                                                                                             \
     X(_ways_out)                                                                                             \
     X(_make)                                                                                                 \
     X(__class__)                                                                                             \

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -132,15 +132,8 @@ class Block(AtomicDEVS):
         return {port: bag[-1] for port, bag in bags.items()}
 
     def extTransition(self, inputs: dict[Port, Any]) -> BlockState:
-        state = self.state
-        for port, bag in inputs.items():
-            for message in [bag] if state.classic else bag:
-                if port is self.border_in:
-                    state.read_border(message)
-                    continue
-                for cell, name, program in self._feeds[port.name]:
-                    self._receive(port, cell, name, program, message)
-        return state
+        self.state.receive(self, inputs)
+        return self.state
 
     confTransition = extTransition
 
@@ -148,18 +141,18 @@ class Block(AtomicDEVS):
         space = self.state.design.name
         return DEVSException(f"input '{port.name}' of space '{space}' takes {wanted}, not {value!r}")
 
-    def _receive(self, port: Port, cell: int | None, name: int, program: int, value: Any) -> None:
+    # The extension calls these.
+
+    def _refuse_value(self, port: Port, value: Any) -> NoReturn:
+        raise self._refusal(port, "numbers or tuples of numbers", value)
+
+    def _read_address(self, port: Port, message: Any) -> tuple[int | None, Any]:
+        """The cell that a message names, unless another block has it, and the value for it."""
+        if not (isinstance(message, (tuple, list)) and len(message) == 2):
+            raise self._refusal(port, "pairs of a position and a value", message)
         state = self.state
-        if cell is None:
-            if not (isinstance(value, (tuple, list)) and len(value) == 2):
-                raise self._refusal(port, "pairs of a position and a value", value)
-            cell, value = state.box_of_cells.index(state.design.position(value[0])), value[1]
-            if cell is None or not state.arrays["zones"].flat[cell]:
-                return
-        try:
-            state.receive(cell, name, program, value)
-        except TypeError:
-            raise self._refusal(port, "numbers or tuples of numbers", value) from None
+        cell = state.box_of_cells.index(state.design.position(message[0]))
+        return cell if cell is not None and state.arrays["zones"].flat[cell] else None, message[1]
 
 
 def _allocate_planes(design: Design, box: Box) -> Array:

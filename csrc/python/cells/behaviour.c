@@ -1,5 +1,7 @@
-/* The behaviour table of a block of cells. Python is called only for inputs, and at the border of a split
- * space. */
+/* The behaviour table of a block of cells.
+ *
+ * Its methods in Python are called only for tracers, and for outputs in Classic DEVS or at a border.
+ */
 #include "python/engine/behaviour.h"
 #include "python/cells/rows.h"
 #include "python/cells/state.h"
@@ -84,15 +86,30 @@ static int run_round(CellState *state, Kernel *kernel, bool emits)
     return block->progress.evaluations / EVALUATIONS_BETWEEN_POLLS > polls ? kernel->host.poll(kernel) : 0;
 }
 
+/* What the block's extTransition does, without the call. */
+static int take_inbox(ModelObject *model, CellState *state, Kernel *kernel, TransitionKind kind,
+                      uint32_t inbox)
+{
+    EngineObject *engine = engine_of(kernel);
+    PyObject *inputs = python_open_inputs(engine, model, inbox);
+    int status = inputs ? python_end_transition(engine, model, kind,
+                                                cell_take_inputs(state, (PyObject *)model, inputs))
+                        : -1;
+    Py_XDECREF(inputs);
+    return status;
+}
+
 static int transition(void *self, Kernel *kernel, TransitionKind kind, double elapsed, uint32_t inbox)
 {
     CellState *state = state_of(self, kernel);
     if (!state)
         return -1;
     Py_INCREF(state);
-    /* The block's transitions in Python only hand the inputs over. */
-    bool needs_python = kind != TRANSITION_INTERNAL || kernel->host.after_transition;
-    int status = needs_python ? python_behaviour.transition(self, kernel, kind, elapsed, inbox) : 0;
+    /* The block's transitions in Python only hand the inputs over, but they leave what a tracer reads. */
+    int status = kernel->host.after_transition
+                     ? python_behaviour.transition(self, kernel, kind, elapsed, inbox)
+                 : kind != TRANSITION_INTERNAL ? take_inbox(self, state, kernel, kind, inbox)
+                                               : 0;
     if (status == 0 && (status = run_round(state, kernel, kind & TRANSITION_INTERNAL)) < 0)
         engine_blame(engine_of(kernel), "the rules", self, NULL, NULL);
     Py_DECREF(state);

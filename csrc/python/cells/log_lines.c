@@ -9,7 +9,7 @@
 #include "python/cells/short_texts.h"
 #include "python/cells/state.h"
 
-enum { KNOWN_VALUES = 256, KNOWN_CELLS = 2048, PIECE = 32, TIME_ROOM = 384 };
+enum { KNOWN_VALUES = 256, KNOWN_CELLS = 2048, KNOWN_MESSAGES = 64, PIECE = 32, TIME_ROOM = 384 };
 
 /* Its texts are borrowed from the writer's `given`. */
 typedef struct SpaceForm {
@@ -42,6 +42,13 @@ typedef struct KnownCell {
     char text[2 * PIECE];
 } KnownCell;
 
+typedef struct KnownMessage {
+    int64_t source;
+    uint32_t cell;
+    int32_t port;
+    PyObject *templates; /* owned; a tuple, or NULL */
+} KnownMessage;
+
 typedef struct LineWriter {
     PyObject ob_base;
     PyObject *given; /* owned: the arguments that it was made with */
@@ -58,6 +65,7 @@ typedef struct LineWriter {
     ByteVector value_text;
     KnownValue values[KNOWN_VALUES];
     KnownCell cells[KNOWN_CELLS];
+    KnownMessage messages[KNOWN_MESSAGES]; /* only during one call */
 } LineWriter;
 
 #define LEAD LITERAL("0 / L / Y / ")
@@ -258,26 +266,32 @@ static int append_by_template(LineWriter *self, PyObject *template, Text value)
     return 0;
 }
 
-static PyObject *key_of(const ReportRow *row)
+/* A borrowed tuple. */
+static PyObject *templates_of(LineWriter *self, const ReportRow *row, PyObject *templates)
 {
-    PyObject *parts[] = {PyLong_FromLongLong(row->source), PyLong_FromUnsignedLong(row->cell),
-                         PyLong_FromLong(row->port)};
-    PyObject *key = parts[0] && parts[1] && parts[2] ? PyTuple_Pack(3, parts[0], parts[1], parts[2]) : NULL;
-    for (size_t i = 0; i < Py_ARRAY_LENGTH(parts); i++)
-        Py_XDECREF(parts[i]);
-    return key;
+    KnownMessage *known =
+        &self->messages[((uint64_t)row->source * 17 + row->cell - (uint32_t)row->port) % KNOWN_MESSAGES];
+    if (known->templates && known->source == row->source && known->cell == row->cell &&
+        known->port == row->port)
+        return known->templates;
+    PyObject *key = Py_BuildValue("LIi", (long long)row->source, row->cell, row->port);
+    PyObject *found = key ? PyObject_GetItem(templates, key) : NULL;
+    if (found && !PyTuple_Check(found) && refuse() < 0)
+        Py_CLEAR(found);
+    Py_XDECREF(key);
+    Py_XDECREF(known->templates);
+    *known = (KnownMessage){row->source, row->cell, row->port, found};
+    return found;
 }
 
 static NEVER_INLINE int append_message(LineWriter *self, const ReportRow *row, PyObject *tuples,
                                        PyObject *templates)
 {
     Text value;
-    PyObject *key = key_of(row), *found = key ? PyObject_GetItem(templates, key) : NULL;
-    int status = !found ? -1 : PyTuple_Check(found) ? show_value(self, row->value, tuples, &value) : refuse();
+    PyObject *found = templates_of(self, row, templates); /* borrowed */
+    int status = found ? show_value(self, row->value, tuples, &value) : -1;
     for (Py_ssize_t i = 0; status == 0 && i < PyTuple_GET_SIZE(found); i++)
         status = append_by_template(self, PyTuple_GET_ITEM(found, i), value);
-    Py_XDECREF(key);
-    Py_XDECREF(found);
     return status;
 }
 
@@ -342,6 +356,8 @@ static PyObject *write_lines(LineWriter *self, PyObject *args)
         }
         text->count = 0;
     }
+    for (size_t i = 0; i < KNOWN_MESSAGES; i++)
+        Py_CLEAR(self->messages[i].templates);
     self->busy = false;
     PyBuffer_Release(&rows);
     return none_unless_failed(status);

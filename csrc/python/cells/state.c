@@ -164,32 +164,6 @@ static PyObject *unbox(CellState *self, PyObject *object)
     return value == -1 && PyErr_Occurred() ? NULL : cell_value_object(&self->block, value);
 }
 
-static int refuse_if_busy(const CellState *self)
-{
-    if (self->busy)
-        PyErr_SetString(PyExc_RuntimeError, "a rule cannot drive its own block of cells");
-    return self->busy ? -1 : 0;
-}
-
-static PyObject *receive(CellState *self, PyObject *args)
-{
-    Arrival arrival = {0};
-    PyObject *value;
-    if (!PyArg_ParseTuple(args, "IIIO", &arrival.cell, &arrival.name, &arrival.program, &value) ||
-        refuse_if_busy(self) < 0 || cell_value_from(&self->block, value, &arrival.value) < 0)
-        return NULL;
-    return none_unless_failed(block_receive(&self->block, arrival) < 0 ? cell_raise(self) : 0);
-}
-
-static PyObject *read_border(CellState *self, PyObject *bytes)
-{
-    char *data;
-    Py_ssize_t size;
-    if (refuse_if_busy(self) < 0 || PyBytes_AsStringAndSize(bytes, &data, &size) < 0)
-        return NULL;
-    return none_unless_failed(border_read(&self->block, data, (size_t)size) < 0 ? cell_raise(self) : 0);
-}
-
 static PyObject *write_border(CellState *self, PyObject *unused)
 {
     ByteVector bytes = {0};
@@ -217,8 +191,7 @@ static PyObject *notices(CellState *self, PyObject *unused)
 static PyMethodDef methods[] = {
     {"box", (PyCFunction)box, METH_O, NULL},
     {"unbox", (PyCFunction)unbox, METH_O, NULL},
-    {"receive", (PyCFunction)receive, METH_VARARGS, NULL},
-    {"read_border", (PyCFunction)read_border, METH_O, NULL},
+    {"receive", (PyCFunction)cell_receive, METH_VARARGS, NULL},
     {"write_border", (PyCFunction)write_border, METH_NOARGS, NULL},
     {"due_bags", (PyCFunction)cell_due_bags, METH_O, NULL},
     {"recorded", (PyCFunction)recorded, METH_NOARGS, NULL},

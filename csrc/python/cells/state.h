@@ -50,6 +50,13 @@ int cell_call_rule(Block *block, const Instruction *instruction, uint32_t cell);
 PyObject *cell_rule_result(CellState *self, PyObject *args);
 PyObject *cell_rule_assign(CellState *self, PyObject *args);
 
+/* inputs.c */
+
+/* Notes for the next round what a transition of the block `model` receives. Both are borrowed. */
+int cell_take_inputs(CellState *self, PyObject *model, PyObject *inputs);
+/* The same as a method. */
+PyObject *cell_receive(CellState *self, PyObject *args);
+
 /* outputs.c */
 
 /* Fills `due` with the emissions that may leave the space. */
