@@ -14,6 +14,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from hmac import compare_digest
 from typing import ClassVar, NamedTuple
 
 from pydevs.support import system
@@ -32,6 +33,11 @@ class Address(NamedTuple):
 
 def _in_background(work: Callable[..., None], *arguments: object) -> None:
     threading.Thread(target=work, args=arguments, name="pydevs lifeline", daemon=True).start()
+
+
+def _hears(line: socket.socket, password: bytes) -> bool:
+    """Unlike its twin in `system`, it imports nothing: its thread may run while the process ends."""
+    return compare_digest(line.recv(len(password), socket.MSG_WAITALL), password)
 
 
 class Lifelines:
@@ -83,7 +89,7 @@ class Lifelines:
                 self._lines.add(line)
                 line.sendall(ours)
             try:
-                is_lost = system.hears(line, theirs) and not line.recv(len(_GOODBYE))
+                is_lost = _hears(line, theirs) and not line.recv(len(_GOODBYE))
             finally:
                 with self._lock:
                     self._say_goodbye(line)

@@ -204,7 +204,7 @@ class Door:
         self._listener.settimeout(seconds)
         with suppress(TimeoutError, ConnectionError), self._listener.accept()[0] as line:
             line.settimeout(_SECONDS_FOR_PASSWORD)
-            if hears(line, self._theirs):
+            if _hears(line, self._theirs):
                 line.sendall(self._ours)
                 return _connection_over(line)
         return None
@@ -238,7 +238,7 @@ def call(address: str) -> Connection:
         line.settimeout(None)
         line.connect(("127.0.0.1", int(place)) if place.isdecimal() else place)
         line.sendall(bytes.fromhex(ours))
-        if not hears(line, bytes.fromhex(theirs)):
+        if not _hears(line, bytes.fromhex(theirs)):
             raise ConnectionRefusedError(f"{place} is not the door of the process that started this one")
         return _connection_over(line)
 
@@ -254,7 +254,7 @@ def _socket_for(place: str) -> socket:
     raise OSError("this system has no Unix sockets")
 
 
-def hears(line: socket, password: bytes) -> bool:
+def _hears(line: socket, password: bytes) -> bool:
     from hmac import compare_digest
 
     heard = b""
