@@ -66,6 +66,7 @@ class Log:
     def __init__(self, top: Model, files: ResultFiles, path: str, split: bool, kinds: str) -> None:
         self._top, self._kinds, self._serials = top, kinds, _serial_numbers(top)
         self._main, self._split = files.open(path), split and not is_stream(path)
+        self._inputs = {name: list(space.design.names.inputs) for name, space in top.spaces.items()}
         self._parts: dict[int, tuple[str, ResultFile]] = {}
         for name, serial in self._possible_receivers() if self._split else ():
             self._parts[serial] = name, files.open(f"{path}{serial:02}")
@@ -107,8 +108,9 @@ class Log:
         )
 
     def templates_of_input(self, space: CellSpace, cell: int, port: int) -> list[Template]:
-        name = list(space.design.names.inputs)[port]
-        return [self._template("X", space, name, *self._cell(space, cell))] if "X" in self._kinds else []
+        if "X" not in self._kinds:
+            return []
+        return [self._template("X", space, self._inputs[space.name][port], *self._cell(space, cell))]
 
     def templates_of_output(self, port: Port) -> list[Template]:
         sender, hops = port.host_DEVS, []
