@@ -30,11 +30,7 @@ def run(rule, width, blinking=BLINK, events=(), **options):
         record=True,
         **options,
     )
-    top.space = top.addSubModel(space)
-    for name, port in space.inputs.items():
-        top.connectPorts(top.script.outlets[name], port)
-    for name, port in space.outputs.items():
-        top.connectPorts(port, top.sink.inlets[name])
+    top.add_space(space)
     return run_to(Simulator(top), END)
 
 

@@ -137,11 +137,7 @@ class Trial:
             partition=partition,
             record=True,
         )
-        top.space = top.addSubModel(space)
-        for name, port in space.inputs.items():
-            top.connectPorts(top.script.outlets[name], port)
-        for name, port in space.outputs.items():
-            top.connectPorts(port, top.sink.inlets[name])
+        top.add_space(space)
         return top
 
     def neighbour(self, cell, offset):
@@ -186,6 +182,13 @@ class Frame(CoupledDEVS):
     def __init__(self, events):
         super().__init__("top")
         self.script, self.sink = self.addSubModel(Script(events)), self.addSubModel(Sink())
+
+    def add_space(self, space):
+        self.space = self.addSubModel(space)
+        for name, port in space.inputs.items():
+            self.connectPorts(self.script.outlets[name], port)
+        for name, port in space.outputs.items():
+            self.connectPorts(port, self.sink.inlets[name])
 
 
 def run_to(simulator, time):
