@@ -23,9 +23,14 @@ class Notebook:
         self.kernel.start_kernel(cwd=folder, env=child_environment(IPYTHONDIR=str(folder)))
         self.client = self.kernel.client()
 
+    def start(self, cell):
+        """By default, a kernel would skip the cells that come soon after an error."""
+        self.client.execute(cell, stop_on_error=False)
+
     def run(self, cell):
         """Return the traceback that the cell shows, if any."""
-        reply = self.client.execute_interactive(cell, timeout=SECONDS, output_hook=len)
+        reply = self.client.execute_interactive(cell, timeout=SECONDS, output_hook=len, stop_on_error=False)
+        assert reply["content"]["status"] != "aborted"
         return "\n".join(reply["content"].get("traceback", ()))
 
     def workers(self):
@@ -48,7 +53,7 @@ def notebook(tmp_path_factory):
 
 @posix_only
 def test_cells_run_on_workers_which_end_when_the_kernel_is_shut_down(notebook):
-    notebook.client.execute("sim = Simulator(players(4, Marked)); sim.setRanks(2); sim.simulate()")
+    notebook.start("sim = Simulator(players(4, Marked)); sim.setRanks(2); sim.simulate()")
     wait_until(lambda: len(notebook.workers()) == 2)
     notebook.kernel.interrupt_kernel()
     assert notebook.client.get_shell_msg(timeout=SECONDS)["content"]["ename"] == "KeyboardInterrupt"
@@ -66,7 +71,7 @@ def test_cells_run_on_workers_which_end_when_the_kernel_is_shut_down(notebook):
 
 @posix_only
 def test_workers_end_when_the_kernel_is_killed(notebook):
-    notebook.client.execute("simulated(players(4, Marked), INFINITY, ranks=3)")
+    notebook.start("simulated(players(4, Marked), INFINITY, ranks=3)")
     wait_until(lambda: len(notebook.workers()) == 3)
     notebook.kernel.signal_kernel(signal.SIGKILL)
     wait_until(lambda: not notebook.workers())
