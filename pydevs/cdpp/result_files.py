@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-import io
 import os
 import stat
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, BinaryIO
 
 from pydevs.support.errors import DEVSException
+from pydevs.support.system import UncachedAppender
 
 if TYPE_CHECKING:
-    from concurrent.futures import Future, ThreadPoolExecutor
+    from pydevs.cdpp.bulk import Bulk
 
 STANDARD_OUTPUT = "-"
 FAILED = ".failed"
-_SMALL_PIECE, _LARGE_PIECE = 1 << 18, 1 << 22
+_SMALL_PIECE = 1 << 18
 # A split log can have thousands of files. Only a few that have got this much stay open, with large pieces.
-_BYTES_OF_BUSY_FILE, _MOST_BUSY_FILES = 1 << 23, 8
+_BYTES_OF_BULKY_FILE, _MOST_BULKY_FILES = 1 << 22, 4
 
 
 @contextmanager
@@ -38,54 +38,24 @@ def is_stream(path: str) -> bool:
     return is_special or path in (STANDARD_OUTPUT, "/dev/stdout", os.devnull)
 
 
-class _Overlap:
-    """Lets the system take one piece of a busy file while the next is made."""
-
-    def __init__(self) -> None:
-        self.busy_files = 0
-        self._spare = io.BytesIO()
-        self._pool: ThreadPoolExecutor | None = None
-        self._last: Future[None] | None = None
-
-    def start(self, file: ResultFile) -> None:
-        """The file gets the last piece to fill again, since new memory costs more than the writing."""
-        from concurrent.futures import ThreadPoolExecutor
-        from threading import Event
-
-        def work() -> None:
-            has_begun.set()
-            file.append(piece)
-
-        self.finish()
-        self._pool, has_begun = self._pool or ThreadPoolExecutor(1), Event()
-        piece = file.piece
-        file.piece, self._spare = self._spare, piece
-        self._last = self._pool.submit(work)
-        has_begun.wait()  # or the thread would wait long for the GIL
-
-    def finish(self) -> None:
-        if self._last is not None:
-            self._last.exception()  # Ctrl-C may end this wait
-            last, self._last = self._last, None
-            last.result()
-
-    def close(self) -> None:
-        if self._pool is not None:
-            self._pool.shutdown()
+def _without_creating(path: str, flags: int) -> int:
+    return os.open(path, flags & ~os.O_CREAT)
 
 
 class ResultFile:
-    """What waits to be written is in `piece`, before its position."""
+    """`may_be_bulky` is asked when it has grown long."""
 
-    def __init__(self, path: str, number: int, overlap: _Overlap) -> None:
+    def __init__(self, path: str, number: int, may_be_bulky: Callable[[], bool]) -> None:
         self.path, self.is_empty, self.is_stream = path, True, is_stream(path)
-        self._overlap, self.piece = overlap, io.BytesIO()
-        self._written = 0
-        self._is_busy = self._has_gap = False
+        self._may_be_bulky = may_be_bulky
+        self._bulk: Bulk | None = None
+        self._waiting = bytearray()  # unless there is a bulk
+        self._handed_on = self._written = 0
         self._file: BinaryIO | None = None
         self._real = os.path.realpath(path)
         folder, name = os.path.split(self._real)
         self._draft = os.path.join(folder, f"{name[:50]}.{os.getpid()}-{number}.partial")
+        self._past_cache = UncachedAppender(self._draft)
         with _naming(path):
             if path == STANDARD_OUTPUT:
                 sys.stdout.flush()
@@ -96,59 +66,58 @@ class ResultFile:
                 open(self._draft, "xb").close()
 
     def write(self, data: bytes | memoryview) -> None:
-        self.piece.write(data)
         self.is_empty = False
-        if self.piece.tell() < (_LARGE_PIECE if self._is_busy else _SMALL_PIECE):
+        if self._bulk is not None:
+            self._bulk.write(data)
             return
-        if self._is_busy:
-            self._overlap.start(self)
+        self._waiting += data
+        if len(self._waiting) < _SMALL_PIECE:
             return
-        self.append(self.piece)
-        if self._written >= _BYTES_OF_BUSY_FILE and self._overlap.busy_files < _MOST_BUSY_FILES:
-            self._overlap.busy_files += 1
-            self._is_busy = True
+        self.flush()
+        if self._written >= _BYTES_OF_BULKY_FILE and self._may_be_bulky():
+            from pydevs.cdpp.bulk import Bulk
+
+            self._bulk = Bulk(self._append, self._written)
 
     def rewrite(self, data: bytes) -> None:
         """Write this in place of all so far. It is for a file, not a stream."""
         self.finish()
         with _naming(self.path):
             os.truncate(self._draft, 0)
-        self._has_gap = False
+        self._handed_on = self._written = 0
         self.write(data)
 
-    def append(self, piece: io.BytesIO) -> None:
-        """Write a piece, and leave it empty. Nothing follows one that failed."""
-        size = piece.tell()
-        piece.seek(0)
-        if self._has_gap:
+    def _append(self, data: memoryview, place: int, past_cache: bool) -> None:
+        if place != self._written or not data:  # nothing follows a piece that failed
             return
-        self._has_gap = True  # until this has been written
         with _naming(self.path):
+            rest = data[self._past_cache.append(data) :] if past_cache and not self.is_stream else data
             if self._file is None:
-                self._file = open(self._draft, "r+b")  # noqa: SIM115  # which fails if the draft was deleted
-                self._file.seek(0, os.SEEK_END)
-            with piece.getbuffer() as whole, whole[:size] as data:
-                self._file.write(data)
-            self._written += size
-            if self.is_stream or self._is_busy:
-                self._file.flush()
-            else:
+                self._file = open(self._draft, "ab", opener=_without_creating)  # noqa: SIM115
+            self._file.write(rest)
+            self._file.flush()
+            self._written += len(data)
+            if self._bulk is None and not self.is_stream:
                 self._release()
-        self._has_gap = False
 
     def _release(self) -> None:
+        self._past_cache.close()
         file, self._file = self._file, None
         if file is not None and self.path != STANDARD_OUTPUT:
             file.close()
 
     def flush(self) -> None:
-        self._overlap.finish()
-        if self.piece.tell():
-            self.append(self.piece)
+        if self._bulk is not None:
+            self._bulk.flush()
+            return
+        data, place = memoryview(self._waiting), self._handed_on
+        self._waiting, self._handed_on = bytearray(), place + len(data)
+        self._append(data, place, False)
 
     def finish(self) -> None:
         self.flush()
-        self.piece = io.BytesIO()
+        if self._bulk is not None:
+            self._bulk, self._handed_on = None, self._bulk.end
         if not self.is_stream:
             with _naming(self.path):
                 self._release()
@@ -161,6 +130,9 @@ class ResultFile:
                 os.replace(self._draft, self._real + suffix)
 
     def close(self) -> None:
+        if self._bulk is not None:
+            with suppress(DEVSException, BrokenPipeError):
+                self._bulk.wait()
         with suppress(OSError):
             self._release()
         if not self.is_stream:
@@ -173,7 +145,7 @@ class ResultFiles:
 
     def __init__(self, inputs: Iterable[str]) -> None:
         self._taken = {os.path.realpath(path): "an input of the run" for path in inputs}
-        self._overlap = _Overlap()
+        self._bulky_files = 0
         self._files: dict[str, ResultFile] = {}
 
     def open(self, path: str) -> ResultFile:
@@ -187,8 +159,12 @@ class ResultFiles:
                 raise DEVSException(f"cannot write '{path}': it is {self._taken.get(real, 'a folder')}")
             self._taken[real] = "named for two results"
         if path not in self._files:
-            self._files[path] = ResultFile(path, len(self._files), self._overlap)
+            self._files[path] = ResultFile(path, len(self._files), self._admit_bulky_file)
         return self._files[path]
+
+    def _admit_bulky_file(self) -> bool:
+        self._bulky_files += 1
+        return self._bulky_files <= _MOST_BULKY_FILES
 
     def flush(self) -> None:
         for file in self._files.values():
@@ -216,6 +192,5 @@ class ResultFiles:
         return self
 
     def __exit__(self, *details: object) -> None:
-        self._overlap.close()
         for file in self._files.values():
             file.close()

@@ -6,6 +6,7 @@ taking the feature away. Slow imports wait until they are needed.
 
 from __future__ import annotations
 
+import errno
 import faulthandler
 import os
 import stat
@@ -140,6 +141,33 @@ def sync_folder(folder: str) -> None:
         try:
             os.fsync(descriptor)
         finally:
+            os.close(descriptor)
+
+
+class UncachedAppender:
+    """Appends to a file past the system's cache, where that can be done. It opens the file when it must."""
+
+    def __init__(self, path: str) -> None:
+        self._path, self._flag = path, getattr(os, "O_DIRECT", 0)
+        self._descriptor: int | None = None
+
+    def append(self, data: memoryview) -> int:
+        """Return how many bytes were written. Their memory, their size and the file's must be aligned."""
+        if not self._flag:
+            return 0
+        try:
+            if self._descriptor is None:
+                self._descriptor = os.open(self._path, os.O_WRONLY | os.O_APPEND | self._flag)
+            return os.write(self._descriptor, data)
+        except OSError as error:
+            if error.errno != errno.EINVAL:  # which is how a file system declines
+                raise
+            self._flag = 0
+            return 0
+
+    def close(self) -> None:
+        descriptor, self._descriptor = self._descriptor, None
+        if descriptor is not None:
             os.close(descriptor)
 
 

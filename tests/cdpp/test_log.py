@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pydevs import Simulator, _core
-from pydevs.cdpp import changes, chronicle, command, load, result_files
+from pydevs.cdpp import bulk, changes, chronicle, command, load, result_files
 from pydevs.cdpp.words import show_time
 from pydevs.cells.reports import ROW
 from tests.cdpp.commands import RESULTS, RUN, cdpp, edit, lines
@@ -182,11 +182,13 @@ def test_the_results_do_not_depend_on_their_batches(monkeypatch):
     assert cdpp(*RUN, "--changes", "at-once", "-lwhole") == 0
     monkeypatch.setattr(changes, "_ROWS_AT_ONCE", 1)
     monkeypatch.setattr(chronicle, "_ROWS_AT_ONCE", 1)
-    for name in ("_SMALL_PIECE", "_LARGE_PIECE", "_BYTES_OF_BUSY_FILE"):
+    for name in ("_SMALL_PIECE", "_BYTES_OF_BULKY_FILE"):
         monkeypatch.setattr(result_files, name, 200)
+    monkeypatch.setattr(bulk, "_PIECE", 200)
+    monkeypatch.setattr(bulk, "_ALIGNMENT", 16)
     assert cdpp(*RUN, "--changes", "piecemeal", "-lpieced") == 0
     assert lines("pieced") == lines("whole")
-    monkeypatch.setattr(result_files, "_MOST_BUSY_FILES", 2)
+    monkeypatch.setattr(result_files, "_MOST_BULKY_FILES", 2)
     assert cdpp(*RUN, "-lsplit", "--split-log") == 0
     assert sorted(line for part in Path().glob("split?*") for line in lines(part)) == sorted(lines("whole"))
     assert lines("piecemeal") == lines("at-once") and len(lines("at-once")) > 30
@@ -195,8 +197,7 @@ def test_the_results_do_not_depend_on_their_batches(monkeypatch):
 @pytest.mark.no_sanitizer
 def test_memory_does_not_grow_with_the_run(monkeypatch):
     monkeypatch.setattr(changes, "_ROWS_AT_ONCE", 4096)
-    monkeypatch.setattr(result_files, "_BYTES_OF_BUSY_FILE", 0)
-    monkeypatch.setattr(result_files, "_LARGE_PIECE", 1 << 19)
+    monkeypatch.setattr(result_files, "_BYTES_OF_BULKY_FILE", 0)
     write_space("{ 1 - (0,0) } 1 { t }", 20, 20)
 
     def peak(steps):
@@ -231,7 +232,7 @@ def test_a_failed_run_keeps_its_log_beside_the_good_one(capsys, words):
 
 
 def test_a_full_disk_is_named_and_leaves_the_start_of_the_log(monkeypatch, capsys):
-    monkeypatch.setattr(result_files, "_BYTES_OF_BUSY_FILE", 0)
+    monkeypatch.setattr(result_files, "_BYTES_OF_BULKY_FILE", 0)
     write_space("{ 1 - (0,0) } 1 { t }", 20, 20)
     assert cdpp("-t0:0:0:100", "-llog") == 0
     with disk_of(1_000_000):
