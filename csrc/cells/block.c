@@ -102,9 +102,10 @@ int block_init(Block *block)
     block->set_words = layout->size / LANES + 1 + 2 * block->margin;
     block->owned = calloc(block->set_words, sizeof *block->owned);
     block->batches = calloc(layout->programs + 1, sizeof *block->batches);
+    block->begun = calloc(layout->programs / LANES + 1, sizeof *block->begun);
     block->registers = aligned_new(CACHE_LINE, layout->registers * LANES * sizeof(double));
     block->truths = calloc(layout->registers, sizeof *block->truths);
-    if (!block->owned || !block->batches || !block->registers || !block->truths ||
+    if (!block->owned || !block->batches || !block->begun || !block->registers || !block->truths ||
         !set_init(&block->emitted, block->set_words) || !set_init(&block->woken, block->set_words))
         return block_no_memory(block);
     memset(block->registers, 0, layout->registers * LANES * sizeof(double));
@@ -141,24 +142,16 @@ void block_fini(Block *block)
     VECTOR_FREE(block->due);
     rest_forbid(block);
     free(block->owned);
-    free(block->onlookers);
+    free(block->small);
     free(block->emitted.words);
     free(block->emitted.used);
     free(block->woken.words);
     free(block->woken.used);
     free(block->batches);
+    free(block->begun);
     aligned_free(block->registers);
     free(block->truths);
     *block = (Block){0};
-}
-
-void block_position(const Block *block, uint32_t cell, int64_t *position)
-{
-    for (int axis = block->layout.dimensions - 1; axis >= 0; axis--) {
-        uint32_t extent = (uint32_t)block->layout.extent[axis];
-        position[axis] = block->layout.corner[axis] + cell % extent;
-        cell /= extent;
-    }
 }
 
 static void mark_runs(TupleStore *store, const RunVector *runs)

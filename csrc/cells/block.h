@@ -130,10 +130,16 @@ typedef struct Batch {
     int32_t cells[LANES];
 } Batch;
 
-/* The cells of a small box that have one certain cell for a neighbour, and those whose rules read it. */
+/* The cells of a small box that have a certain cell or an image of it for a neighbour, and those whose rules read it. */
 typedef struct Onlookers {
     uint64_t seeing[WORDS_OF_SMALL_BOX], reading[WORDS_OF_SMALL_BOX];
 } Onlookers;
+
+/* A round of a small box is so short that working these out would take a good part of it. */
+typedef struct SmallBox {
+    uint8_t next_image[WORDS_OF_SMALL_BOX * LANES]; /* leads round all the places that stand for one cell */
+    Onlookers onlookers[];                          /* of each place */
+} SmallBox;
 
 typedef struct BlockFault {
     const char *problem; /* NULL if the host's own rule failed */
@@ -167,9 +173,10 @@ struct Block {
     size_t margin, set_words;            /* sets have `margin` words more at each end */
     int64_t first_stretch, last_stretch; /* from these on, LANES cells see nothing beyond the box */
     uint64_t *owned;
-    Onlookers *onlookers; /* of each cell; NULL unless the box is small */
+    SmallBox *small; /* NULL unless the box is small */
     CellSet emitted, woken;
     Batch *batches; /* one for each program */
+    uint64_t *begun; /* a bit for each batch that may have cells */
     double *registers;
     Truth *truths; /* one for each register */
     VECTOR(Arrival) arrivals;
@@ -212,6 +219,28 @@ static inline double *block_quanta(const Block *block)
     return block_plane(block, block->layout.plane_count - 1 - block->layout.random);
 }
 
+/* In the space. In the halo it may lie outside. */
+static inline int64_t block_coordinate(const Block *block, uint32_t cell, int axis)
+{
+    const Layout *layout = &block->layout;
+    for (int later = layout->dimensions - 1; later > axis; later--)
+        cell /= (uint32_t)layout->extent[later];
+    return layout->corner[axis] + (axis ? cell % (uint32_t)layout->extent[axis] : cell);
+}
+
+/* Of a cell of the block's own. */
+static inline uint32_t block_index_in_space(const Block *block, uint32_t cell)
+{
+    const Layout *layout = &block->layout;
+    int64_t index = 0, stride = 1;
+    for (int axis = layout->dimensions - 1; axis > 0; axis--) {
+        index += (cell % (uint32_t)layout->extent[axis] + layout->corner[axis]) * stride;
+        cell /= (uint32_t)layout->extent[axis];
+        stride *= layout->shape[axis];
+    }
+    return (uint32_t)(index + (cell + layout->corner[0]) * stride);
+}
+
 static inline int block_fail(Block *block, const char *problem, int64_t cell, int32_t origin, double value)
 {
     block->fault = (BlockFault){problem, cell, origin, value};
@@ -246,8 +275,6 @@ static inline void block_notice(Block *block, NoticeKind kind, uint32_t cell)
 /* `layout` is set and all else is zero. block_fini is due even after a failure. */
 int block_init(Block *block);
 void block_fini(Block *block);
-/* The coordinates in the space, which in the halo may lie outside it. */
-void block_position(const Block *block, uint32_t cell, int64_t *position);
 void block_collect_tuples(Block *block);
 
 /* queue.c */

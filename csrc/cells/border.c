@@ -9,12 +9,8 @@ typedef struct Header {
 
 static int write_emission(const Block *block, Emission emission, ByteVector *bytes)
 {
-    int64_t position[MOST_DIMENSIONS], index = 0;
-    block_position(block, emission.cell, position);
-    for (int axis = 0; axis < block->layout.dimensions; axis++)
-        index = index * block->layout.shape[axis] + position[axis];
     const Tuple *tuple = tuple_of(&block->tuples, emission.value);
-    Header header = {(uint32_t)index, emission.port, emission.value};
+    Header header = {block_index_in_space(block, emission.cell), emission.port, emission.value};
     if (tuple)
         header.value = tuple_handle(tuple->length);
     if (bytes_append(bytes, &header, sizeof header) < 0)

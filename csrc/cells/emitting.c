@@ -11,7 +11,7 @@ static ALWAYS_INLINE int show(Block *block, CellSet *emitted, double *plane, siz
 }
 
 /* A halo reaches at most half way round a space, so along each axis a cell has at most one image. */
-static ALWAYS_INLINE int show_with_images(Block *block, CellSet *emitted, Emission emission)
+static ALWAYS_INLINE int show_by_jumps(Block *block, CellSet *emitted, Emission emission)
 {
     const Layout *layout = &block->layout;
     int64_t jumps[MOST_DIMENSIONS], stride = 1, cell = emission.cell;
@@ -37,6 +37,18 @@ static ALWAYS_INLINE int show_with_images(Block *block, CellSet *emitted, Emissi
         cell += *jump;
         *jump = -*jump;
     }
+}
+
+static ALWAYS_INLINE int show_with_images(Block *block, CellSet *emitted, Emission emission)
+{
+    if (!block->small)
+        return show_by_jumps(block, emitted, emission);
+    const uint8_t *next = block->small->next_image;
+    double *plane = block_plane(block, emission.port);
+    for (uint32_t image = next[emission.cell]; image != emission.cell; image = next[image])
+        if (block_store(block, plane + image, emission.value) < 0)
+            return -1;
+    return show(block, emitted, plane, emission.cell, emission.value); /* which has the onlookers of all */
 }
 
 int block_show_images(Block *block, const int64_t *position, uint32_t port, double value)

@@ -1,5 +1,5 @@
 /* The functions of CD++'s rule language. Several are not the textbook ones, and models depend on that. */
-#include "cells/program.h"
+#include "cells/lanes.h"
 
 static const double PI = 3.14159265358979323846;
 /* Beyond these, the search for a prime would seem to hang. */
@@ -103,7 +103,7 @@ static double fisher(Stream *stream, double above, double below)
     return numerator / (random_gamma(stream, 0.5, below / 2) / below);
 }
 
-/* The machine turns an infinite result into the largest double, which is what the poles give. */
+/* An infinite result becomes the largest double, which is what the poles give. */
 #define FOR_EACH_FUNCTION(X)                                                                                 \
     X(isint, 1, PREDICATE, is_whole(x))                                                                      \
     X(even, 1, PREDICATE, fmod(x, 2) == 0)                                                                   \
@@ -179,12 +179,16 @@ static double fisher(Stream *stream, double above, double below)
     X(gamma, 2, RANDOM, random_gamma(given->stream, x, y))                                                   \
     X(f, 2, RANDOM, fisher(given->stream, x, y))
 
-#define DEFINE_FUNCTION(name, arity, kind, expression)                                                       \
-    static double call_##name(const Arguments *given)                                                        \
-    {                                                                                                        \
-        double x = given->x, y = given->y;                                                                   \
-        (void)x, (void)y;                                                                                    \
-        return (expression);                                                                                 \
+#define DEFINE_FUNCTION(name, arity, kind, expression) \
+    static void call_##name(const Arguments *given, double *results) \
+    { \
+        const double *xs = given->x, *ys = given->y; \
+        double if_undefined = FUNCTION_##kind == FUNCTION_PREDICATE ? 0 : UNDEFINED; \
+        EACH_MASKED_LANE(given->lanes) \
+        { \
+            double x = xs[i], y = (arity) == 2 ? ys[i] : x; \
+            results[i] = (arity) && isunordered(x, y) ? if_undefined : finite_result(expression); \
+        } \
     }
 FOR_EACH_FUNCTION(DEFINE_FUNCTION)
 

@@ -46,17 +46,11 @@ static double count_slowly(const Block *block, const double *centre, double want
     return count;
 }
 
-static int call(Block *block, const RuleFunction *function, int32_t cell, Arguments arguments, double *result)
+INLINED void call(const Block *block, const Instruction *instruction, uint64_t lanes, Stream *stream)
 {
-    if (function->arity && (isnan(arguments.x) || isnan(arguments.y))) {
-        *result = function->kind == FUNCTION_PREDICATE ? 0 : UNDEFINED;
-        return 0;
-    }
-    bool draws = function->kind == FUNCTION_RANDOM;
-    Stream stream = draws ? bits_of(block_streams(block)[cell]) : 0;
-    arguments.stream = &stream;
-    *result = finite_result(function->call(&arguments));
-    return draws ? block_store(block, block_streams(block) + cell, from_bits(stream)) : 0;
+    Arguments arguments = {lanes, register_at(block, instruction->a), register_at(block, instruction->b),
+                           block->layout.tolerance, stream};
+    rule_functions[instruction->c].call(&arguments, register_at(block, instruction->target));
 }
 
 static int pack(Block *block, const Instruction *instruction, uint64_t lane, double *result)
@@ -69,13 +63,6 @@ static int pack(Block *block, const Instruction *instruction, uint64_t lane, dou
         tuple->items[item] = register_at(block, instruction[item - instruction->a].a)[lane];
     *result = handle;
     return 0;
-}
-
-static inline int64_t coordinate(const Layout *layout, uint32_t cell, int axis)
-{
-    for (int later = layout->dimensions - 1; later > axis; later--)
-        cell /= (uint32_t)layout->extent[later];
-    return layout->corner[axis] + cell % (uint32_t)layout->extent[axis];
 }
 
 static double port_value(const Block *block, int32_t cell, uint32_t name)
@@ -98,7 +85,7 @@ INLINED int run_lane(const Machine *machine, const Instruction *instruction, int
     case OP_CELLPOS:
         if (!(OPERAND(a) > -1 && OPERAND(a) < layout->dimensions))
             return fail(machine, "cellpos", instruction, lane, OPERAND(a));
-        *result = (double)coordinate(layout, (uint32_t)cell, (int)OPERAND(a));
+        *result = (double)block_coordinate(block, (uint32_t)cell, (int)OPERAND(a));
         return 0;
     case OP_COUNT:
         *result = count_slowly(block, block_plane(block, (size_t)instruction->b) + cell, OPERAND(a));
@@ -127,9 +114,11 @@ INLINED int run_lane(const Machine *machine, const Instruction *instruction, int
         *result = tuple ? tuple->items[instruction->b] : UNDEFINED;
         return 0;
     }
-    case OP_CALL:
-        return call(block, &rule_functions[instruction->c], cell,
-                    (Arguments){OPERAND(a), OPERAND(b), layout->tolerance, NULL}, result);
+    case OP_CALL: { /* of a random function */
+        Stream stream = bits_of(block_streams(block)[cell]);
+        call(block, instruction, LANE_BITS[lane], &stream);
+        return block_store(block, block_streams(block) + cell, from_bits(stream));
+    }
     case OP_ASSIGN:
         return block_store(block, block_variable(block, (size_t)instruction->b) + cell, OPERAND(a));
     case OP_RESULT:
@@ -160,11 +149,9 @@ INLINED int run_each(const Machine *machine, const Instruction *instruction, int
     return 0;
 }
 
-/* The commonest operations get loops of their own. They are also the only ones taken to have no effect. */
+/* The commonest operation gets a loop of its own. It is also the only one taken to have no effect. */
 static NEVER_INLINE int run_masked(const Machine *machine, const Instruction *instruction)
 {
-    if (instruction->operation == OP_CALL && rule_functions[instruction->c].kind != FUNCTION_RANDOM)
-        return run_each(machine, instruction, OP_CALL);
     if (instruction->operation == OP_CELLPOS)
         return run_each(machine, instruction, OP_CELLPOS);
     machine->block->restless |= machine->mask;
@@ -292,6 +279,11 @@ INLINED int run_lanes(Machine *machine, const Instruction *next, Cells cells)
             continue;
         case OP_IF:
             lanes_choose(width, OUT, truths[next->a].yes, IN(b), IN(c));
+            continue;
+        case OP_CALL:
+            if (rule_functions[next->c].kind == FUNCTION_RANDOM)
+                break;
+            call(block, next, machine->mask, NULL);
             continue;
         case OP_TRUE:
             truths[next->target] = certain(UINT64_MAX);

@@ -83,16 +83,17 @@ typedef uint64_t Stream;
 typedef enum FunctionKind { FUNCTION_PLAIN, FUNCTION_PREDICATE, FUNCTION_RANDOM } FunctionKind;
 
 typedef struct Arguments {
-    double x, y; /* never undefined */
+    uint64_t lanes;      /* those that get a result */
+    const double *x, *y; /* registers */
     double tolerance;
-    Stream *stream;
+    Stream *stream; /* for a random function, which is called for one lane at a time */
 } Arguments;
 
 typedef struct RuleFunction {
     const char *name;
     int arity;
     FunctionKind kind;
-    double (*call)(const Arguments *arguments);
+    void (*call)(const Arguments *arguments, double *results);
 } RuleFunction;
 
 /* functions.c */

@@ -50,6 +50,7 @@ static inline int enlist(Block *block, uint32_t program, size_t word, uint64_t b
     }
     Batch *batch = &block->batches[program];
     int32_t count = batch->count;
+    block->begun[program / LANES] |= (uint64_t)1 << program % LANES;
     for (; bits; bits &= bits - 1) {
         batch->cells[count++] = first + lowest_bit(bits);
         if (UNLIKELY(count == LANES)) {
@@ -81,9 +82,10 @@ static int evaluate_woken(Block *block)
         }
     }
     set_clear(&block->woken);
-    for (uint32_t program = 1; program <= block->layout.programs; program++)
-        if (flush(block, program) < 0)
-            return -1;
+    for (uint32_t word = 0; word <= block->layout.programs / LANES; word++)
+        for (uint64_t *begun = &block->begun[word]; *begun; *begun &= *begun - 1)
+            if (flush(block, word * LANES + (uint32_t)lowest_bit(*begun)) < 0)
+                return -1;
     return 0;
 }
 

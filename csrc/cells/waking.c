@@ -37,25 +37,42 @@ static void wake_by_emitter(Block *block)
     block->woken = woken;
 }
 
-/* A round of a small box is so short that finding its woken cells in any other way takes a good part of it.
- */
+/* The lowest of the places that stand for the same cell as this one. */
+static size_t first_image(const Layout *layout, size_t place)
+{
+    size_t first = 0, stride = 1;
+    for (int axis = layout->dimensions - 1; layout->wrapped && axis >= 0; axis--) {
+        size_t extent = (size_t)layout->extent[axis];
+        first += place / stride % extent % (size_t)layout->shape[axis] * stride;
+        stride *= extent;
+    }
+    return layout->wrapped ? first : place;
+}
+
 int waking_init(Block *block)
 {
     const Layout *layout = &block->layout;
     if (layout->size > (size_t)WORDS_OF_SMALL_BOX * LANES)
         return 0;
-    if (!(block->onlookers = calloc(layout->size, sizeof *block->onlookers)))
+    SmallBox *small = block->small = calloc(1, sizeof *small + layout->size * sizeof(Onlookers));
+    if (!small)
         return block_no_memory(block);
     for (size_t cell = 0; cell < layout->size; cell++) {
         size_t word = cell / LANES;
         uint64_t bit = (uint64_t)1 << cell % LANES;
         for (size_t n = 0; layout->zones[cell] && n < layout->neighbours; n++) {
-            Onlookers *of_neighbour = &block->onlookers[(int64_t)cell + layout->steps[n]];
+            Onlookers *of_neighbour = &small->onlookers[first_image(layout, cell + (size_t)layout->steps[n])];
             of_neighbour->seeing[word] |= bit;
             if (block->readers)
                 of_neighbour->reading[word] |=
                     block->readers[(block->margin + word) * layout->neighbours + n] & bit;
         }
+    }
+    for (size_t place = 0; place < layout->size; place++) {
+        size_t first = first_image(layout, place);
+        small->onlookers[place] = small->onlookers[first];
+        small->next_image[place] = small->next_image[first];
+        small->next_image[first] = (uint8_t)place;
     }
     return 0;
 }
@@ -65,7 +82,7 @@ static void wake_by_table(Block *block)
     const CellSet *emitted = &block->emitted;
     Onlookers found = {0};
     for (size_t i = 0; i < emitted->used_count; i++) {
-        const Onlookers *of_word = block->onlookers + (emitted->used[i] - block->margin) * LANES;
+        const Onlookers *of_word = block->small->onlookers + (emitted->used[i] - block->margin) * LANES;
         for (uint64_t bits = emitted->words[emitted->used[i]]; bits; bits &= bits - 1) {
             const Onlookers *more = &of_word[lowest_bit(bits)];
             for (size_t word = 0; word < WORDS_OF_SMALL_BOX; word++) {
@@ -83,6 +100,12 @@ static void wake_by_table(Block *block)
     }
 }
 
+/* LANES bits, from bit `shift` of the first word on. */
+static ALWAYS_INLINE uint64_t bits_from(const uint64_t *words, size_t shift)
+{
+    return words[0] >> shift | words[1] << 1 << (LANES - 1 - shift);
+}
+
 /* Ends the rest of the woken cells whose rules read an emitter. */
 static void stir_readers(Block *block)
 {
@@ -92,9 +115,8 @@ static void stir_readers(Block *block)
         const uint64_t *readers = block->readers + word * layout->neighbours;
         uint64_t resting = block->woken.words[word] & block->at_rest[word], reading = 0;
         for (size_t n = 0; resting && n < layout->neighbours; n++) {
-            size_t first = (size_t)((int64_t)word * LANES + layout->steps[n]), shift = first % LANES;
-            const uint64_t *seen = block->emitted.words + first / LANES;
-            reading |= (seen[0] >> shift | seen[1] << 1 << (LANES - 1 - shift)) & readers[n];
+            size_t first = (size_t)((int64_t)word * LANES + layout->steps[n]);
+            reading |= bits_from(block->emitted.words + first / LANES, first % LANES) & readers[n];
         }
         block->at_rest[word] &= ~reading;
     }
@@ -109,14 +131,13 @@ static void wake_by_sweep(Block *block)
         size_t first = (size_t)((int64_t)begin * LANES + block->layout.steps[n]), shift = first % LANES;
         const uint64_t *seen = emitted + first / LANES;
         for (size_t i = 0; i < length; i++)
-            woken[begin + i] |=
-                (seen[i] >> shift | seen[i + 1] << 1 << (LANES - 1 - shift)) & owned[begin + i];
+            woken[begin + i] |= bits_from(seen + i, shift) & owned[begin + i];
     }
 }
 
 void round_wake(Block *block)
 {
-    if (block->onlookers) {
+    if (block->small) {
         wake_by_table(block);
     } else {
         bool sweeps = is_well_filled(&block->emitted, block->set_words);

@@ -35,14 +35,6 @@ static inline int lowest_bit(uint64_t bits)
     return (int)index;
 }
 
-/* MSVC's built-in needs an instruction that not every processor has. */
-static inline int count_bits(uint64_t bits)
-{
-    bits -= bits >> 1 & 0x5555555555555555;
-    bits = (bits & 0x3333333333333333) + (bits >> 2 & 0x3333333333333333);
-    return (int)(((bits + (bits >> 4)) & 0x0f0f0f0f0f0f0f0f) * 0x0101010101010101 >> 56);
-}
-
 static inline bool product_overflows(int64_t a, int64_t b, int64_t *product)
 {
     *product = (int64_t)((uint64_t)a * (uint64_t)b);
@@ -72,11 +64,6 @@ static ALWAYS_INLINE int lowest_bit(uint64_t bits)
     return __builtin_ctzll(bits);
 }
 
-static ALWAYS_INLINE int count_bits(uint64_t bits)
-{
-    return __builtin_popcountll(bits);
-}
-
 static inline bool product_overflows(int64_t a, int64_t b, int64_t *product)
 {
     return __builtin_mul_overflow(a, b, product);
@@ -88,6 +75,14 @@ typedef _Atomic uint64_t SharedWord;
 #define SHARED_STORE(word, value) atomic_store_explicit(word, value, memory_order_relaxed)
 
 #endif
+
+/* Not every processor has an instruction for it. GCC knows this form, and uses one where it may. */
+static ALWAYS_INLINE int count_bits(uint64_t bits)
+{
+    bits -= bits >> 1 & 0x5555555555555555;
+    bits = (bits & 0x3333333333333333) + (bits >> 2 & 0x3333333333333333);
+    return (int)(((bits + (bits >> 4)) & 0x0f0f0f0f0f0f0f0f) * 0x0101010101010101 >> 56);
+}
 
 /* The loader picks the variant of a function that the processor can run. */
 #if defined(__x86_64__) && defined(__GLIBC__) && !defined(PYDEVS_NO_WIDE_VECTORS)

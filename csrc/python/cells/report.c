@@ -26,16 +26,8 @@ typedef struct Line {
 
 static Line line_through(const Block *block, uint32_t cell)
 {
-    const Layout *layout = &block->layout;
-    uint32_t length = (uint32_t)layout->extent[layout->dimensions - 1], rest = cell;
-    int64_t index = 0, stride = 1;
-    for (int axis = layout->dimensions - 1; axis >= 0; axis--) {
-        uint32_t extent = (uint32_t)layout->extent[axis];
-        index += (rest % extent + layout->corner[axis]) * stride;
-        rest /= extent;
-        stride *= layout->shape[axis];
-    }
-    return (Line){cell - cell % length, length, index - cell};
+    uint32_t length = (uint32_t)block->layout.extent[block->layout.dimensions - 1];
+    return (Line){cell - cell % length, length, (int64_t)block_index_in_space(block, cell) - cell};
 }
 
 static int list_tuple(const Block *block, PyObject *tuples, double *value)
