@@ -183,7 +183,7 @@ struct Block {
     const Arrival *arrival; /* the last one on the port that is being acted on, or NULL */
     RunVector due;
     Run *open_runs[OPEN_RUNS], *last_run, *spare_run, *reused_run;
-    unsigned open_slots; /* a bit for each of `open_runs` that this round has set */
+    unsigned open_slots; /* a bit for each of `open_runs` that this round has set; clearing them all takes longer */
     double last_delay;
 };
 

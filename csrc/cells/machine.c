@@ -243,11 +243,10 @@ INLINED int run_lanes(Machine *machine, const Instruction *next, Cells cells)
     Block *block = machine->block;
     const Layout *layout = &block->layout;
     Truth *truths = block->truths;
-    double *registers = block->registers;
     size_t width = cells.width;
     bool tuples = block->tuples.slots.count;
     block->restless = 0;
-#define IN(field) (registers + (size_t)next->field * LANES)
+#define IN(field) register_at(block, next->field)
 #define OUT IN(target)
     for (;; next++) {
         if (UNLIKELY(tuples) && refuse_tuples(machine, width, next) < 0)
