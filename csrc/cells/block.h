@@ -130,7 +130,8 @@ typedef struct Batch {
     int32_t cells[LANES];
 } Batch;
 
-/* The cells of a small box that have a certain cell or an image of it for a neighbour, and those whose rules read it. */
+/* The cells of a small box that have a certain cell or an image of it for a neighbour, and those whose rules
+ * read it. */
 typedef struct Onlookers {
     uint64_t seeing[WORDS_OF_SMALL_BOX], reading[WORDS_OF_SMALL_BOX];
 } Onlookers;
@@ -175,7 +176,7 @@ struct Block {
     uint64_t *owned;
     SmallBox *small; /* NULL unless the box is small */
     CellSet emitted, woken;
-    Batch *batches; /* one for each program */
+    Batch *batches;  /* one for each program */
     uint64_t *begun; /* a bit for each batch that may have cells */
     double *registers;
     Truth *truths; /* one for each register */
@@ -183,7 +184,8 @@ struct Block {
     const Arrival *arrival; /* the last one on the port that is being acted on, or NULL */
     RunVector due;
     Run *open_runs[OPEN_RUNS], *last_run, *spare_run, *reused_run;
-    unsigned open_slots; /* a bit for each of `open_runs` that this round has set; clearing them all takes longer */
+    unsigned open_slots; /* a bit for each of `open_runs` that this round has set; clearing them all takes
+                            longer */
     double last_delay;
 };
 

@@ -179,16 +179,16 @@ static double fisher(Stream *stream, double above, double below)
     X(gamma, 2, RANDOM, random_gamma(given->stream, x, y))                                                   \
     X(f, 2, RANDOM, fisher(given->stream, x, y))
 
-#define DEFINE_FUNCTION(name, arity, kind, expression) \
-    static void call_##name(const Arguments *given, double *results) \
-    { \
-        const double *xs = given->x, *ys = given->y; \
-        double if_undefined = FUNCTION_##kind == FUNCTION_PREDICATE ? 0 : UNDEFINED; \
-        EACH_MASKED_LANE(given->lanes) \
-        { \
-            double x = xs[i], y = (arity) == 2 ? ys[i] : x; \
-            results[i] = (arity) && isunordered(x, y) ? if_undefined : finite_result(expression); \
-        } \
+#define DEFINE_FUNCTION(name, arity, kind, expression)                                                       \
+    static void call_##name(const Arguments *given, double *results)                                         \
+    {                                                                                                        \
+        const double *xs = given->x, *ys = given->y;                                                         \
+        double if_undefined = FUNCTION_##kind == FUNCTION_PREDICATE ? 0 : UNDEFINED;                         \
+        EACH_MASKED_LANE(given->lanes)                                                                       \
+        {                                                                                                    \
+            double x = xs[i], y = (arity) == 2 ? ys[i] : x;                                                  \
+            results[i] = (arity) && isunordered(x, y) ? if_undefined : finite_result(expression);            \
+        }                                                                                                    \
     }
 FOR_EACH_FUNCTION(DEFINE_FUNCTION)
 

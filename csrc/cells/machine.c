@@ -375,6 +375,18 @@ WIDE_WHERE_POSSIBLE static int run_few(Machine *machine, const Instruction *firs
     return run_lanes(machine, first, (Cells){.list = machine->cells, .width = FEW_LANES});
 }
 
+/* A change that creeps through a space wakes only one or two cells in each round. */
+
+static NEVER_INLINE int run_one(Machine *machine, const Instruction *first)
+{
+    return run_lanes(machine, first, (Cells){.list = machine->cells, .width = 1});
+}
+
+static NEVER_INLINE int run_two(Machine *machine, const Instruction *first)
+{
+    return run_lanes(machine, first, (Cells){.list = machine->cells, .width = 2});
+}
+
 WIDE_WHERE_POSSIBLE static int run_stretch(Machine *machine, const Instruction *first)
 {
     return run_lanes(machine, first, (Cells){.first = machine->first, .width = LANES, .is_stretch = true});
@@ -383,11 +395,13 @@ WIDE_WHERE_POSSIBLE static int run_stretch(Machine *machine, const Instruction *
 int machine_run(Block *block, uint32_t program, Batch *batch)
 {
     uint64_t lanes = UINT64_MAX >> (LANES - batch->count);
-    size_t filled = (size_t)batch->count;
-    while (filled != FEW_LANES && filled % VECTOR_LANES)
-        batch->cells[filled++] = batch->cells[0];
     Machine machine = {.block = block, .cells = batch->cells, .mask = lanes, .waiting = lanes};
     const Instruction *first = start_of(block, program);
+    size_t filled = (size_t)batch->count;
+    if (filled <= 2)
+        return filled == 1 ? run_one(&machine, first) : run_two(&machine, first);
+    while (filled != FEW_LANES && filled % VECTOR_LANES)
+        batch->cells[filled++] = batch->cells[0];
     return filled == FEW_LANES ? run_few(&machine, first) : run_list(&machine, first, filled / VECTOR_LANES);
 }
 
