@@ -13,10 +13,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from pydevs.distributed import launch
+from pydevs.running.interrupts import Terminated, termination_raised
 from pydevs.support.errors import DEVSException, warn
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
-_INTERRUPTED, _BROKEN_PIPE = 130, 141  # as a shell has them
+_INTERRUPTED, _BROKEN_PIPE, _TERMINATED = 130, 141, 143  # as a shell has them
 
 _WITHOUT_EFFECT = {
     "-b": "macros and comments are always processed",
@@ -52,6 +53,15 @@ def _spare_numpy_its_threads() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+def _ending_for(error: BaseException) -> tuple[str, int]:
+    """What is said, and the exit status."""
+    if isinstance(error, Terminated):
+        return "terminated", _TERMINATED
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted", _INTERRUPTED
+    return f"error: {error.args[0] if isinstance(error, DEVSException) else 'it does not fit in memory'}", 1
+
+
 @contextmanager
 def reporting(command: str, options: argparse.Namespace) -> Iterator[None]:
     """Within this, warnings and errors are lines that name the command, and an error ends the process."""
@@ -64,21 +74,17 @@ def reporting(command: str, options: argparse.Namespace) -> Iterator[None]:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), termination_raised():
             warnings.showwarning = lambda message, *place, **more: say(f"warning: {message}")
             for remark in dict.fromkeys(getattr(options, "remarks", ())):
                 warn(remark)
             yield
     except (DEVSException, MemoryError, KeyboardInterrupt) as error:
-        if isinstance(error, KeyboardInterrupt):
-            say("interrupted")
-        else:
-            say(
-                f"error: {error.args[0] if isinstance(error, DEVSException) else 'it does not fit in memory'}"
-            )
+        text, status = _ending_for(error)
+        say(text)
         if "kept" in vars(error):
             say(vars(error)["kept"])
-        raise SystemExit(_INTERRUPTED if isinstance(error, KeyboardInterrupt) else 1) from None
+        raise SystemExit(status) from None
     except BrokenPipeError:  # as when `head` has read enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         raise SystemExit(_BROKEN_PIPE) from None

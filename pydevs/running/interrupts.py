@@ -1,10 +1,15 @@
-"""Holds Ctrl-C back until the step under way is whole."""
+"""Holds Ctrl-C back until the step under way is whole, and lets SIGTERM end a command tidily."""
 
 from __future__ import annotations
 
 import _signal  # type: ignore[import-not-found]
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
+
+from pydevs.support import system
+
+_SECONDS_TO_TIDY_UP = 10
 
 
 class DeferredInterrupt:
@@ -39,3 +44,27 @@ class DeferredInterrupt:
             _signal.signal(_signal.SIGINT, _signal.default_int_handler)
         if self.requested and kind is None:
             raise KeyboardInterrupt
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM has come, as from `timeout` or at the time limit of a batch job."""
+
+
+def _raise_terminated(number: int, frame: Any) -> None:
+    _signal.signal(number, _signal.SIG_IGN)  # `timeout` sends it twice
+    system.die_after(_SECONDS_TO_TIDY_UP)
+    raise Terminated
+
+
+@contextmanager
+def termination_raised() -> Iterator[None]:
+    """Within this context SIGTERM raises at once. Another handler is left in place."""
+    if _signal.getsignal(_signal.SIGTERM) == _signal.SIG_DFL:
+        with suppress(ValueError):  # only the main thread gets signals
+            _signal.signal(_signal.SIGTERM, _raise_terminated)
+    try:
+        yield
+    finally:
+        if _signal.getsignal(_signal.SIGTERM) is _raise_terminated:
+            with suppress(ValueError):
+                _signal.signal(_signal.SIGTERM, _signal.SIG_DFL)

@@ -160,7 +160,7 @@ class UncachedAppender:
                 self._descriptor = os.open(self._path, os.O_WRONLY | os.O_APPEND | self._flag)
             return os.write(self._descriptor, data)
         except OSError as error:
-            if error.errno != errno.EINVAL:  # which is how a file system declines
+            if self._descriptor is not None and error.errno != errno.EINVAL:  # or the file system declines
                 raise
             self._flag = 0
             return 0

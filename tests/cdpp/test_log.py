@@ -3,6 +3,7 @@
 import io
 import math
 import os
+import signal
 import subprocess
 import sys
 import tracemalloc
@@ -19,7 +20,9 @@ from pydevs.cdpp.words import show_time
 from pydevs.cells.reports import ROW
 from tests.cdpp.commands import RESULTS, RUN, cdpp, edit, lines
 from tests.helpers.disks import disk_of
-from tests.helpers.rank_jobs import needs_mpi
+from tests.helpers.marks import posix_only
+from tests.helpers.rank_jobs import needs_mpi, wait_until
+from tests.helpers.toys import finish, start_python
 
 pytestmark = pytest.mark.usefixtures("in_plant")
 
@@ -316,3 +319,30 @@ def test_a_reader_that_has_enough_ends_the_run_quietly():
         assert run.stdout.readline().startswith(b"0 / L / Y")
         run.stdout.close()
         assert run.wait(100) != 0 and (os.name != "posix" or run.stderr.read() == b"")
+
+
+@posix_only
+@pytest.mark.no_sanitizer
+@pytest.mark.parametrize("words", [[], pytest.param(["--ranks", "2"], marks=needs_mpi)])
+@pytest.mark.parametrize("size", [1, 20_000_000])
+def test_a_run_that_is_terminated_keeps_its_log(words, size):
+    write_space("{ 1 - (0,0) } 1 { t }", 20, 20)
+    run = start_python("-m", "pydevs", "cdpp", "-llog", *words)
+    try:
+        wait_until(lambda: any(path.stat().st_size >= size for path in Path().glob("*.partial")))
+        run.terminate()
+    finally:
+        status, _, errors = finish(run)
+    assert (status, errors.splitlines()) == (
+        143,
+        ["pydevs cdpp: terminated", "pydevs cdpp: what was written so far is in log.failed"],
+    )
+    kept = Path("log.failed").read_bytes()
+    assert len(kept) >= size and not list(Path().glob("*.partial"))
+    assert cdpp(f"-t0:0:0:{kept.count(b'Y') // 400}", "-lwhole") == 0
+    assert Path("whole").read_bytes().startswith(kept)
+
+
+def test_the_command_leaves_the_handler_of_sigterm_as_it_was():
+    before = signal.getsignal(signal.SIGTERM)
+    assert cdpp(*RUN) == 0 and signal.getsignal(signal.SIGTERM) == before

@@ -93,7 +93,7 @@ def test_it_works_where_no_thread_can_be_started(tmp_path, monkeypatch):
 @pytest.mark.parametrize("room", range(1_000_000, 2_000_000, 131_073))
 def test_a_full_disk_leaves_all_that_fitted(tmp_path, direct_writes, room):
     with ResultFiles(()) as results, disk_of(room):
-        with pytest.raises(DEVSException, match="cannot write .*log.*File too large"):
+        with pytest.raises(DEVSException, match=r"cannot write .*log.*File too large"):
             write_in_parts(results.open(str(tmp_path / "log")))
         results.keep_as_failed()
     assert (tmp_path / "log.failed").read_bytes() == TEXT[:room]

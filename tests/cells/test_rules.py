@@ -102,6 +102,13 @@ def test_a_seed_fixes_the_draws():
     assert draws(None) != draws(None)
 
 
+@pytest.mark.parametrize("cells", [1, 2, 3, 5, 70])
+def test_a_function_treats_each_cell_by_itself(cells):
+    initial = np.resize([2.5, math.nan, -4, 9], (1, cells))
+    values = after("{ max(1, (0,0)) } 1 { not isint((0,0)) } { sqrt((0,0)) } 1 { t }", initial).values
+    np.testing.assert_array_equal(values, np.resize([2.5, math.nan, math.nan, 3], (1, cells)))
+
+
 def test_equal_calls_of_a_random_function_draw_twice():
     assert value_of("random - random") != 0
 

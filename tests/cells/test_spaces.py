@@ -48,6 +48,22 @@ def test_life_with_a_python_rule():
     ).all()
 
 
+@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (14, 14), (14, 15), (2, 3, 4), (5, 4, 6), (254,), (255,)])
+def test_a_value_travels_round_a_wrapped_space_of_any_size(shape):
+    """Small boxes find the images of a cell in a table, and others work them out."""
+    board = np.zeros(shape)
+    board.flat[0] = 1
+    behind = ",".join(["-1"] * len(shape)) + "," * (len(shape) == 1)
+    space = run_to(Simulator(CellSpace("s", board, f"{{ ({behind}) }} 1 {{ t }}", wrapped=True)), 301)
+    assert (space.values == np.roll(board, 301, range(len(shape)))).all()
+
+
+def test_each_of_many_zones_gets_its_turn():
+    zones = [(cell, f"{{ (0,) + {cell} }} 1 {{ (0,) < 1000 }} {KEEP}") for cell in range(1, 200)]
+    space = run_to(Simulator(CellSpace("s", np.zeros(200), KEEP, zones=zones)), 2000)
+    assert space.values.tolist() == [0, *(-(-1000 // cell) * cell for cell in range(1, 200))]
+
+
 def test_only_woken_cells_are_evaluated():
     board = np.zeros((300, 300))
     board[:3, :3] = life.GLIDER
