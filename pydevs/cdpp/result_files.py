@@ -117,7 +117,7 @@ class ResultFile:
     def finish(self) -> None:
         self.flush()
         if self._bulk is not None:
-            self._bulk, self._handed_on = None, self._bulk.end
+            self._handed_on, self._bulk = self._bulk.end, None
         if not self.is_stream:
             with _naming(self.path):
                 self._release()
