@@ -33,7 +33,9 @@ _LEAST_ZERO_TIME_LIMIT = 100_000
 def main(options: argparse.Namespace, ranks: int) -> int:
     """Return the exit status."""
     check_options(options)
-    if others := sorted(set(options.kinds.upper()) - set("XY")):
+    if options.log is None and options.kinds != "XY":
+        warn("-L has no effect without a log from -l")
+    elif others := sorted(set(options.kinds.upper()) - set("XY")):
         warn(f"the log has only X and Y messages, so {', '.join(others)} in -L adds nothing")
     stop, numbers = time_option("-t", options.stop, INFINITY), _number_format(options.width)
     if options.seed is None:

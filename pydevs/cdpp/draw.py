@@ -66,7 +66,7 @@ def _caption(name: str, time: float) -> str:
 
 
 def _sort_files(options: argparse.Namespace) -> None:
-    for path in options.files:
+    for path in options.words:
         extension = os.path.splitext(path)[1].lower()
         if extension in (".gif", ".png"):
             raise DEVSException(f"name the picture with -o, as in -o {path}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 from collections.abc import Sequence
 from functools import partial
 
@@ -48,8 +49,24 @@ def main(argv: Sequence[str] | None = None) -> None:
     cdpp.add_command(commands)
     drawing.add_commands(commands)
 
-    arguments = parser.parse_args(argv)
+    arguments, others = parser.parse_known_args(argv)
+    if others:
+        _take_others(arguments, others)
     arguments.command(arguments)
+
+
+def _take_others(arguments: argparse.Namespace, others: list[str]) -> None:
+    """argparse takes only the first row of words that are no flags. The command itself refuses the rest."""
+    flag = next((word for word in others if word.startswith("-")), None)
+    if flag is None and "words" in arguments:
+        arguments.words += others
+        return
+    from difflib import get_close_matches
+
+    known = re.findall(r"--[-\w]+", arguments.parser.format_usage())
+    close = get_close_matches(flag.partition("=")[0], known, 1) if flag else []
+    hint = f"; did you mean {close[0]}?" if close else ""
+    arguments.parser.error(f"unrecognized arguments: {' '.join(others)}{hint}")
 
 
 def _run(arguments: argparse.Namespace) -> None:

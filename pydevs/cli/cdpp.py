@@ -17,7 +17,7 @@ from pydevs.running.interrupts import Terminated, termination_raised
 from pydevs.support.errors import DEVSException, warn
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
-_INTERRUPTED, _BROKEN_PIPE, _TERMINATED = 130, 141, 143  # as a shell has them
+_SIGNALLED, _INTERRUPTED, _BROKEN_PIPE = 128, 130, 141  # as a shell has them
 
 _WITHOUT_EFFECT = {
     "-b": "macros and comments are always processed",
@@ -56,7 +56,7 @@ def _spare_numpy_its_threads() -> None:
 def _ending_for(error: BaseException) -> tuple[str, int]:
     """What is said, and the exit status."""
     if isinstance(error, Terminated):
-        return "terminated", _TERMINATED
+        return "terminated", _SIGNALLED + error.args[0]
     if isinstance(error, KeyboardInterrupt):
         return "interrupted", _INTERRUPTED
     return f"error: {error.args[0] if isinstance(error, DEVSException) else 'it does not fit in memory'}", 1
@@ -115,7 +115,7 @@ def add_command(commands: Any) -> None:
         "standard output. Of a repeated flag, the first counts.",
         allow_abbrev=False,
     )
-    parser.set_defaults(command=_run)
+    parser.set_defaults(command=_run, parser=parser)
     parser.register("action", None, First)
     add = parser.add_argument
     add("-m", dest="model", default="model.ma", help="the .ma file (model.ma)")

@@ -46,7 +46,7 @@ def _add_drawlog(commands: Any) -> None:
         description=f"Print the cells of a log as grids of text, as CD++'s drawlog does. {_TIMES}",
         allow_abbrev=False,
     )
-    parser.set_defaults(command=_drawlog)
+    parser.set_defaults(command=_drawlog, parser=parser)
     _add_choices(parser)
     add, whole = parser.add_argument, _at_least(0)
     add("-l", dest="log", nargs="?", default="-", const="-", help="the log or its index (standard input)")
@@ -58,7 +58,7 @@ def _add_drawlog(commands: Any) -> None:
     add("--item", type=whole, metavar="N", help="show only this item of each tuple, from 0")
     add("--classic", action="store_true", help="head the grids as classic CD++ does, whatever the log")
     add("-?", action="help", help=argparse.SUPPRESS)
-    add("stray", nargs="*", action="store", help=argparse.SUPPRESS)
+    add("words", nargs="*", action="store", help=argparse.SUPPRESS)
 
 
 def _add_draw(commands: Any) -> None:
@@ -68,10 +68,10 @@ def _add_draw(commands: Any) -> None:
         description=f"Draw the cells of a log or, without one, run the model and draw those. {_TIMES}",
         allow_abbrev=False,
     )
-    parser.set_defaults(command=_draw)
+    parser.set_defaults(command=_draw, parser=parser)
     _add_choices(parser)
     add = parser.add_argument
-    add("files", nargs="*", action="store", metavar="FILE", help="a .ma, .ev or .pal file, or a log")
+    add("words", nargs="*", action="store", metavar="FILE", help="a .ma, .ev or .pal file, or a log")
     add("-l", dest="log", help="the log or its index; - is standard input")
     add("-o", dest="out", help="NAME.gif, or NAME.png for NAME-0000.png and so on (SPACE.gif)")
     add("-t", dest="stop", help="the stop time")
@@ -90,7 +90,7 @@ def _drawlog(options: argparse.Namespace) -> None:
     with reporting("drawlog", options):
         from pydevs.cdpp import drawlog
 
-        for word in options.stray:
+        for word in options.words:
             warn(f"{word!r} is not a flag, and is ignored as in CD++")
         drawlog.main(options)
 

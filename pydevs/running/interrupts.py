@@ -10,6 +10,7 @@ from typing import Any
 from pydevs.support import system
 
 _SECONDS_TO_TIDY_UP = 10
+_TERMINATING = [getattr(_signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(_signal, name)]
 
 
 class DeferredInterrupt:
@@ -47,24 +48,27 @@ class DeferredInterrupt:
 
 
 class Terminated(KeyboardInterrupt):
-    """SIGTERM has come, as from `timeout` or at the time limit of a batch job."""
+    """From `timeout`, the time limit of a batch job or a closed terminal. It has the signal's number."""
 
 
 def _raise_terminated(number: int, frame: Any) -> None:
-    _signal.signal(number, _signal.SIG_IGN)  # `timeout` sends it twice
+    _replace_handlers(_raise_terminated, _signal.SIG_IGN)  # `timeout` sends its signal twice
     system.die_after(_SECONDS_TO_TIDY_UP)
-    raise Terminated
+    raise Terminated(number)
+
+
+def _replace_handlers(old: object, new: object) -> None:
+    for number in _TERMINATING:
+        if _signal.getsignal(number) == old:
+            with suppress(ValueError):  # only the main thread gets signals
+                _signal.signal(number, new)
 
 
 @contextmanager
 def termination_raised() -> Iterator[None]:
-    """Within this context SIGTERM raises at once. Another handler is left in place."""
-    if _signal.getsignal(_signal.SIGTERM) == _signal.SIG_DFL:
-        with suppress(ValueError):  # only the main thread gets signals
-            _signal.signal(_signal.SIGTERM, _raise_terminated)
+    """Within this context SIGTERM and SIGHUP raise at once. Another handler is left in place."""
+    _replace_handlers(_signal.SIG_DFL, _raise_terminated)
     try:
         yield
     finally:
-        if _signal.getsignal(_signal.SIGTERM) is _raise_terminated:
-            with suppress(ValueError):
-                _signal.signal(_signal.SIGTERM, _signal.SIG_DFL)
+        _replace_handlers(_raise_terminated, _signal.SIG_DFL)

@@ -105,7 +105,7 @@ def test_of_a_repeated_flag_the_first_counts(capsys):
 
 @pytest.mark.parametrize(
     "words",
-    ["-b", "-r", "-p", "-pfile", "-p file", "-v", "-vfile", "-f", "-ffile", "-Dfile", "-y0.1", "-LY*@"],
+    ["-b", "-r", "-p", "-pfile", "-p file", "-v", "-vfile", "-f", "-ffile", "-Dfile", "-y0.1", "-LY*@ -llog"],
 )
 def test_a_flag_that_means_nothing_here_says_so(capsys, words):
     assert cdpp(*RUN, "-oplain") == 0 and not capsys.readouterr().err
@@ -173,3 +173,17 @@ def test_two_ranks_write_the_same_files(words):
     command = ["mpiexec", "-n", "2", sys.executable, "-m", "pydevs", "cdpp", *RUN, *words]
     subprocess.run([*command, "-oout2", "-llog2", "--changes", "changes2"], check=True, timeout=120)
     assert [lines(name) for name in ("out2", "log2", "changes2")] == expected
+
+
+@pytest.mark.parametrize(
+    ("words", "ending"),
+    [("--sed 1", "--sed 1; did you mean --seed?"), ("-x", "-x"), ("plant.ma", "plant.ma")],
+)
+def test_an_unknown_word_is_refused_with_the_usage_of_its_command(capsys, words, ending):
+    assert cdpp(*RUN, *words.split()) == 2
+    errors = capsys.readouterr().err
+    assert errors.startswith("usage: pydevs cdpp") and errors.endswith(f"arguments: {ending}\n")
+
+
+def test_the_kinds_of_message_need_a_log(capsys):
+    assert cdpp(*RUN, "-LY") == 0 and "-L has no effect without a log" in capsys.readouterr().err

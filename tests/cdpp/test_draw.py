@@ -77,6 +77,13 @@ def test_a_layer_a_port_and_an_item():
     assert cells_of(frames_of("s.p.gif")[0], 1, 2) == [[RED, GREEN]]
 
 
+def test_files_may_stand_between_the_flags():
+    write_model(space(shape=(1, 2)))
+    write_log(emission(0, "0,0", "1"), emission(0, "0,1", "2"))
+    assert draw("m.ma", "log", "p.pal") == draw("m.ma", "-o", "x.gif", "log", "-t0:0:1:0", "p.pal") == 0
+    assert np.array_equal(frames_of("x.gif"), frames_of("s.gif"))
+
+
 def test_a_run_is_drawn_by_its_port():
     write_model(space(rule="{ ~p := 1; ~q := 2; } 100 { t }", more="neighborPorts : p q"))
     assert draw("m.ma", "p.pal", "-nq", "--most", "1", "-olast.png") == 0

@@ -324,17 +324,20 @@ def test_a_reader_that_has_enough_ends_the_run_quietly():
 @posix_only
 @pytest.mark.no_sanitizer
 @pytest.mark.parametrize("words", [[], pytest.param(["--ranks", "2"], marks=needs_mpi)])
-@pytest.mark.parametrize("size", [1, 20_000_000])
-def test_a_run_that_is_terminated_keeps_its_log(words, size):
+@pytest.mark.parametrize(("size", "name"), [(1, "SIGTERM"), (20_000_000, "SIGTERM"), (1, "SIGHUP")])
+def test_a_run_that_is_terminated_keeps_its_log(words, size, name):
+    number = getattr(signal, name)
+    if signal.getsignal(number) == signal.SIG_IGN:
+        pytest.skip("the run would inherit the ignoring of this signal, as under nohup")
     write_space("{ 1 - (0,0) } 1 { t }", 20, 20)
     run = start_python("-m", "pydevs", "cdpp", "-llog", *words)
     try:
         wait_until(lambda: any(path.stat().st_size >= size for path in Path().glob("*.partial")))
-        run.terminate()
+        run.send_signal(number)
     finally:
         status, _, errors = finish(run)
     assert (status, errors.splitlines()) == (
-        143,
+        128 + number,
         ["pydevs cdpp: terminated", "pydevs cdpp: what was written so far is in log.failed"],
     )
     kept = Path("log.failed").read_bytes()
