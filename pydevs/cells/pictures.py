@@ -72,6 +72,7 @@ def _decorate(ax: Any, picture: Any, title: str, labels: Sequence[str]) -> None:
     bar = ax.figure.colorbar(picture, ax=ax)
     values = picture.get_array().compressed()
     if labels:
+        ax.patch.set(hatch="////", edgecolor="0.6")  # it shows in undefined cells, since a band may be white
         step = -(-len(labels) // _MOST_LABELS)
         bar.set_ticks(range(0, len(labels), step), labels=labels[::step])
     elif isinstance(bar.locator, require("matplotlib.ticker", "analysis").MaxNLocator):
@@ -80,7 +81,7 @@ def _decorate(ax: Any, picture: Any, title: str, labels: Sequence[str]) -> None:
 
 
 def heat_map(sheet: Array, title: str, ax: Any, style: Mapping[str, Any], palette: Palette | None) -> Any:
-    """Return the image. Undefined cells stay blank."""
+    """Return the image. Undefined cells show the background."""
     sheet, style, labels = _in_bands(sheet, palette, style)
     return _image(sheet, title, ax, style, labels)
 

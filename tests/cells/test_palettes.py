@@ -90,7 +90,7 @@ def test_plots_and_animations_take_a_palette(file_with):
     first, second = [RED, BLUE, WHITE, None], [BLUE, BLUE, WHITE, None]
 
     image = frames.plot(0, figures.Figure().subplots(), palette=str(path)).images[0]
-    assert drawn(image) == first
+    assert drawn(image) == first and image.axes.patch.get_hatch()  # or undefined would look like white
     assert [label.get_text() for label in image.colorbar.ax.get_yticklabels()] == [
         "0 to 1",
         "1 to 5",
