@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from pydevs import _core
 from pydevs.cdpp.doubts import summing_up
 from pydevs.cdpp.loader import Model
-from pydevs.cdpp.words import Value, find_words
+from pydevs.cdpp.words import Value, find_words, read_time
 from pydevs.cells.compiler import suggest
 from pydevs.cells.reports import Tuples
 from pydevs.cells.source import Source, fold, quote
@@ -35,7 +35,7 @@ def read_events(file: Source, model: Model) -> list[Event]:
     events = []
     for start in range(0, len(words), 3):
         time = words[start].time()
-        if start + 3 > len(words):
+        if start + 3 > len(words) or read_time(words[start + 2].text) is not None:
             raise words[start].error("an event needs a time, a port and a value")
         port, value = words[start + 1 : start + 3]
         if port.text not in model.inputs:

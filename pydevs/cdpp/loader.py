@@ -101,6 +101,7 @@ def _instantiate(factory: Factory, section: Section) -> BaseDEVS:
     signature = signature_of(factory)
     parameters = list(signature.parameters.values())
     named = {fold(parameter.name): parameter.name for parameter in parameters[1:]}
+    section.doubt_missing_colons(named)
     takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
     keywords = {
         named.get(key, key): _parameter(section.words(key)) for key in section if takes_all or key in named
@@ -163,7 +164,7 @@ class _Loader:
         if at:
             return parent.addSubModel(self._atomic(name, word.part(len(text) + 1)))
         section = self._sections.named(name)
-        if "type" not in section:
+        if not section.is_space:
             self._fill(coupled := parent.addSubModel(Model(name.text)), section, depth + 1)
             return coupled
         space, default, loops = SpaceReader(section, self._sections, self._files).read(**self._options)

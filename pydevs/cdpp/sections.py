@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from pydevs.cdpp import keys
 from pydevs.cdpp.words import Word
@@ -21,6 +21,8 @@ _TOKEN = re.compile(
     | :""",
     re.VERBOSE,
 )
+_MEANT_TO_BE_IGNORED = "#/"  # as first letters
+_USUAL_PORTS = ("in", "out")
 
 
 class Section:
@@ -29,12 +31,19 @@ class Section:
         self._keys: dict[str, Word] = {}
         self._runs: dict[str, list[list[Word]]] = {}
         self._known: keys.Keys = frozenset()  # for all that the section is used as
+        # Where a key may have been meant, each with the key before it, if there is one.
+        self.line_starts: list[tuple[Word, str]] = []
 
     def __contains__(self, key: str) -> bool:
         return key.lower() in self._runs
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._runs)
+
+    @property
+    def is_space(self) -> bool:
+        """Also if it was meant for one, so that the error names the key that it lacks."""
+        return "type" in self or ("neighbors" in self and "components" not in self)
 
     def open_key(self, key: Word) -> list[Word]:
         self._keys.setdefault(key.text, key)
@@ -46,10 +55,20 @@ class Section:
         if not self._known:
             choices = keys.spelt(known)
             for key in self._keys.values():
-                if key.text not in keys.ALL and key.text[0] not in "#/":  # else it is meant to be ignored
+                if key.text not in keys.ALL and key.text[0] not in _MEANT_TO_BE_IGNORED:
                     key.doubt("the unknown key {word} is ignored", choices=choices)
-        self._known |= known
+        if not known <= self._known:
+            self._known |= known
+            self.doubt_missing_colons(known)
         return self
+
+    def doubt_missing_colons(self, known: Collection[str]) -> None:
+        for word, key in self.line_starts:
+            name = word.text.partition("=")[0].rstrip(";")
+            if not key and word.text[0] not in _MEANT_TO_BE_IGNORED:
+                word.doubt("{word} is no key without a colon, so its line is ignored")
+            elif name in known and not (name in _USUAL_PORTS and key in ("link", *_USUAL_PORTS)):
+                word.doubt("{word} is no key without a colon, so it is a further value of {}", quote(key))
 
     def doubt_misplaced_keys(self) -> None:
         for key in self._keys.values() if self._known else ():
@@ -63,10 +82,7 @@ class Section:
         """The value of a required key that takes one."""
         first, *others = self.required(key)
         if other := next((word for word in others if word.text != first.text), None):
-            hint = "; as a key, it needs a colon" if other.text in self._known else ""
-            other.doubt(
-                "{word} is ignored, since '{}' already has the value {}{}", key, quote(first.text), hint
-            )
+            other.doubt("{word} is ignored, since '{}' already has the value {}", key, quote(first.text))
         return first
 
     def required(self, key: str) -> list[Word]:
@@ -110,17 +126,23 @@ class Sections:
         self.source = source
         self._sections: dict[str, Section] = {}
         values: list[Word] = []
-        section, depth = None, 0
+        section, key, depth, end = None, "", 0, 0
         for token in _TOKEN.finditer(source.text):
             if token["section"] is not None and _is_header(token, depth):
                 name = token["section"].strip()
                 section = self._sections.setdefault(name, Section(Word(name, source, token.start())))
-                values, depth = [], 0
+                values, key, depth = [], "", 0
             elif token["key"] and not token["key"].isdigit() and section is not None:
-                values, depth = section.open_key(Word(token["key"], source, token.start())), 0
+                key = token["key"]
+                values, depth = section.open_key(Word(key, source, token.start())), 0
             else:
-                values.append(Word(token[0], source, token.start()))
+                word = Word(token[0], source, token.start())
+                begins_line = "\n" in source.text[end : word.offset] if values else not key
+                if begins_line and section is not None:
+                    section.line_starts.append((word, key))
+                values.append(word)
                 depth += token[0].count("{") - token[0].count("}")
+            end = token.end()
 
     def __iter__(self) -> Iterator[Section]:
         return iter(self._sections.values())

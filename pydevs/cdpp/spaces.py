@@ -110,6 +110,8 @@ class SpaceReader:
             shape = word.position(exact=True)
             if len(shape) < 2:
                 raise word.expected("two or more sizes")
+            for other in section.words("height")[:1] + section.words("width")[:1]:
+                other.doubt("{word} is ignored, since 'dim' gives the size {}", shape)
         else:
             word = section.first("height")
             shape = (word.whole(least=1), section.first("width").whole(least=1))

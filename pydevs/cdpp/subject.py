@@ -53,7 +53,7 @@ def _spaces_in(sections: Sections) -> Iterator[Section]:
         for word in pending.pop().words("components"):
             if word.text not in seen and (section := sections.get(word.text)) is not None:
                 seen.add(word.text)
-                if "type" in section:
+                if section.is_space:
                     yield section
                 else:
                     pending.append(section)

@@ -19,7 +19,7 @@ from pydevs.support.errors import DEVSException
 _LINE = re.compile(r"\S.*")
 _COMMENT = re.compile("[%#/]")
 _LEADING_VALUE = re.compile(rf"\[[^]]*\]|\?|{NUMBER}")
-_MORE_DIGITS = re.compile("[^%#/0-9]*[0-9]")
+_MORE_OF_A_VALUE = re.compile(r"[^%#/0-9]*[0-9]|\s*/\s*[0-9]|[a-zA-Z]")
 _PUNCTUATION = str.maketrans("(,)=", "    ")
 
 
@@ -133,11 +133,11 @@ def _is_same(old: Value, new: Value) -> bool:
 
 
 def _leading_value(rest: Word) -> Value:
-    """What follows may be a unit or a note, but more digits are a decimal comma or another value."""
+    """What follows may be a unit or a note, but not more digits, nor a letter without a blank."""
     found = _LEADING_VALUE.match(rest.text)
     if found is None:
         raise rest.expected("a number, ? or a tuple")
-    if _MORE_DIGITS.match(rest.text, found.end()):
+    if _MORE_OF_A_VALUE.match(rest.text, found.end()):
         rest.read_as(found[0])
     return rest.part(0, found.end()).value()
 

@@ -155,7 +155,10 @@ class Word(NamedTuple):
         dots = re.search(r"\.\.+", self.text)  # published models have three, too
         corners = [self.part(0, dots.start()), self.part(dots.end()).stripped()] if dots else [self, self]
         low, high = (corner.position(len(shape)) if clip else corner.cell(shape) for corner in corners)
-        return tuple(slice(max(min(ends), 0), max(max(ends) + 1, 0)) for ends in zip(low, high, strict=True))
+        box = tuple(slice(max(min(ends), 0), max(max(ends) + 1, 0)) for ends in zip(low, high, strict=True))
+        if not all(range(size)[span] for size, span in zip(shape, box, strict=True)):
+            self.doubt("{word} is outside the space, whose size is {}, so it is ignored", shape)
+        return box
 
 
 def is_inside(position: Position, shape: Position) -> bool:

@@ -50,6 +50,9 @@ def changed(model):
         ("(1,2)) = 5", {(1, 2): 5}, "1: '(1,2))' is read as"),
         ("(-1,4) = 5", {(1, 1): 5}, "1: '(-1,4)' is outside the wrapped space, so it is read as (1,1)"),
         ("(1,2) = 4,5", {(1, 2): 4}, "9: '4,5' is read as 4"),
+        ("(1,2) = 1/2", {(1, 2): 1}, "9: '1/2' is read as 1"),
+        ("(1,2) = 1O", {(1, 2): 1}, "9: '1O' is read as 1"),
+        ("(1,2) = 5; // was 4", {(1, 2): 5}, None),
         ("(1,2) = 4 (0,1) = 3", {(1, 2): 4}, "9: '4 (0,1) = 3' is read as 4"),
         ("% (1,2) = 4", {(1, 2): 4}, "1: this file has no comments"),
         ("# (1,2) = 4", {(1, 2): 4}, "1: this file has no comments"),
@@ -136,8 +139,15 @@ def test_a_word_holds_one_neighbour(load_warned):
         ("[s]", "lnk : a b\n[s]", "line 3, column 1: the unknown key 'lnk' is ignored; did you mean 'link'?"),
         ("[r]", "[r] rul : 1 1 { t }", "did you mean 'rule'?"),
         ("[r]", "[r] initialCellsValue : m.val", "'initialcellsvalue' has no effect in section [r]"),
-        ("[r]", "initialCellsValue m.val\n[r]", "as a key, it needs a colon"),
-        ("s(0,1)", "s(0,1)\nzone", "'zone' is no offset"),
+        ("s(0,1)", "s(0,1)\nlake", "'lake' is no offset"),
+        ("[r]", "[r]\nrule 7 1 { t }", "'rule' is no key without a colon, so its line is ignored"),
+        ("[r]", "[r] rul; 7 1 { t }", "'rul;' is no key without a colon"),
+        ("[s]", "[s]\n# the lake\ninitialRowValue 1 111", "line 5, column 1: 'initialrowvalue' is no key"),
+        ("[s]", "select : s\nlink a b\n[s]", "'link' is no key without a colon, so it is a further value of"),
+        ("[r]", "#note : a\nzone=r { (0,0) }\n[r]", "'zone=r' is no key without a colon"),
+        ("[s]", "in : a\nin\nout : b\nout\n[s]", None),
+        ("localTransition : r", "localTransition :\nzone\n[zone] rule : 1 1 { t }", None),
+        ("[r]", "width : 5\n[r]", "'5' is ignored, since 'dim' gives the size (2, 3)"),
         ("[r]", "initialValue : 4\n[r]", "'4' is ignored, since 'initialValue' already has the value '0'"),
         (
             "wrapped",
@@ -154,6 +164,39 @@ def test_a_word_holds_one_neighbour(load_warned):
 )
 def test_typos(load_warned, old, new, warning):
     load_warned(space_text().replace(old, new), "", *filter(None, [warning]))
+
+
+@pytest.mark.parametrize("line", ["initialCellsValue m.val", "initialCellsValue; m.val"])
+def test_a_key_without_a_colon_is_named_before_what_comes_of_it(load_warned, line):
+    load_warned(space_text(line), "", "is no key without a colon", "'localTransition' already has the value")
+
+
+def test_a_later_rule_without_a_colon_is_named_before_the_error(load_text):
+    with pytest.warns(DEVSWarning, match="'rule' is no key without a colon"), pytest.raises(DEVSException):
+        load_text(space_text(sections="rule 7 100 { t }"))
+
+
+def test_a_parameter_of_a_python_class_needs_its_colon_too(load_warned):
+    classes = {"Lamp": lambda name, watts=40: type("Lamp", (AtomicDEVS,), {})(name)}
+    load_warned("[top] components : l@Lamp\n[l]\nwatts 60", "", "'watts' is no key", classes=classes)
+
+
+def test_a_space_whose_type_is_misspelt_is_not_taken_for_a_coupled_model(load_text):
+    with pytest.warns(DEVSWarning, match="mean 'type'"), pytest.raises(DEVSException, match="key 'type'"):
+        load_text(space_text().replace("type", "typ"))
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected", "warnings"),
+    [
+        ("(2,0)..(5,1)", set(), ["'(2,0)..(5,1)' is outside the space"]),
+        ("(0,-1)", set(), ["'(0,-1)' is outside the space"]),
+        ("(1,2)..(5,5) (-3,-3)..(0,0)", {(0, 0), (1, 2)}, []),
+    ],
+)
+def test_a_zone_warns_if_it_misses_an_open_space_altogether(load_warned, cells, expected, warnings):
+    text = space_text(f"zone : z {{ {cells} }}", "[z] rule : 9 1 { t }").replace("wrapped", "nowrapped")
+    assert set(changed(run_to(Simulator(load_warned(text, "", *warnings)), 1))) == expected
 
 
 def test_only_built_in_classes_have_known_keys(load_warned):
@@ -181,3 +224,9 @@ def test_the_command_sums_up_warnings_about_events(in_plant, plant, capsys):
     assert cdpp("-mplant.ma", "-eplant.ev", "-t0:0:0:0") == 0
     warnings = capsys.readouterr().err.splitlines()
     assert len(warnings) == 5 and warnings[-1].endswith("(and 95 more like it)")
+
+
+def test_an_event_without_a_value_is_not_blamed_on_the_next(in_plant, plant, capsys):
+    (plant / "plant.ev").write_text("00:00:01:000 halt\n00:00:02:000 halt 1\n")
+    assert cdpp("-mplant.ma", "-eplant.ev", "-t0:0:0:0") == 1
+    assert "line 1, column 1: an event needs a time, a port and a value" in capsys.readouterr().err
