@@ -40,13 +40,15 @@ static void wake_by_emitter(Block *block)
 /* The lowest of the places that stand for the same cell as this one. */
 static size_t first_image(const Layout *layout, size_t place)
 {
+    if (!layout->wrapped)
+        return place;
     size_t first = 0, stride = 1;
-    for (int axis = layout->dimensions - 1; layout->wrapped && axis >= 0; axis--) {
+    for (int axis = layout->dimensions - 1; axis >= 0; axis--) {
         size_t extent = (size_t)layout->extent[axis];
         first += place / stride % extent % (size_t)layout->shape[axis] * stride;
         stride *= extent;
     }
-    return layout->wrapped ? first : place;
+    return first;
 }
 
 int waking_init(Block *block)

@@ -52,13 +52,12 @@ class Section:
 
     def use_as(self, known: keys.Keys) -> Section:
         """Say which keys have a meaning here, and warn of those that have none anywhere."""
-        if not self._known:
+        if not known <= self._known:
+            self._known |= known
             choices = keys.spelt(known)
             for key in self._keys.values():
                 if key.text not in keys.ALL and key.text[0] not in _MEANT_TO_BE_IGNORED:
                     key.doubt("the unknown key {word} is ignored", choices=choices)
-        if not known <= self._known:
-            self._known |= known
             self.doubt_missing_colons(known)
         return self
 

@@ -114,7 +114,7 @@ class ValueFile:
         if is_inside(position, self._shape):
             return position
         if not self._wrapped:
-            word.doubt("{word} is outside the space, whose size is {}, so it is ignored", self._shape)
+            word.ignored_as_outside(self._shape)
             return None
         # CD++ 4.1 refuses such a cell, but published results of its older release show it wrapped.
         position = tuple(place % size for place, size in zip(position, self._shape, strict=True))

@@ -81,6 +81,9 @@ class Word(NamedTuple):
     def read_as(self, meaning: str, choices: Iterable[str] = ()) -> None:
         self.doubt("{word} is read as {:.60}", meaning, choices=choices)
 
+    def ignored_as_outside(self, shape: Position) -> None:
+        self.doubt("{word} is outside the space, whose size is {}, so it is ignored", shape)
+
     def stripped(self) -> Word:
         return Word(self.text.strip(), self.source, self.offset + len(self.text) - len(self.text.lstrip()))
 
@@ -157,7 +160,7 @@ class Word(NamedTuple):
         low, high = (corner.position(len(shape)) if clip else corner.cell(shape) for corner in corners)
         box = tuple(slice(max(min(ends), 0), max(max(ends) + 1, 0)) for ends in zip(low, high, strict=True))
         if not all(range(size)[span] for size, span in zip(shape, box, strict=True)):
-            self.doubt("{word} is outside the space, whose size is {}, so it is ignored", shape)
+            self.ignored_as_outside(shape)
         return box
 
 
